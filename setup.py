@@ -27,7 +27,7 @@ extensions = [
         name,
         sources,
         language="c++" if sources else None,  # cythonize fails if the shared module names a language
-        include_dirs=["sympy_horner/_core"],
+        include_dirs=["sympy_horner/_core/base"],
         extra_compile_args=compile_flags,
         extra_link_args=SANITIZER_FLAGS,
     )

@@ -21,7 +21,7 @@ import numpy as np
 import sympy
 
 import sympy_horner as sh
-from sympy_horner._jit import engine
+from sympy_horner._targets.jit import engine
 
 POINTS = 200_008
 FEW_POINTS = 4_000  # for routes that are far slower

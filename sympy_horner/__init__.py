@@ -1,16 +1,17 @@
 """Short, fast programs for large SymPy polynomials and the expressions that contain them."""
 
 from . import plot, search
-from ._hooks.codegen import CCodeGen, FCodeGen
-from ._hooks.cse import cse
-from ._hooks.horner import horner
-from ._hooks.lambdify import lambdify
-from ._hooks.printer import HornerCodePrinter
-from ._hooks.ufuncify import ufuncify
-from ._pipeline import Interrupted, optimize
-from ._program import Program
-from ._read.text import read
-from ._storage import load
+from ._api.load import load
+from ._api.optimize import Interrupted, optimize
+from ._api.program import Program
+from ._pickling import _restore as _restore
+from ._read.text.reader import read
+from ._sympy_api.codegen.codegen import CCodeGen, FCodeGen
+from ._sympy_api.codegen.printer import HornerCodePrinter
+from ._sympy_api.cse import cse
+from ._sympy_api.horner import horner
+from ._sympy_api.lambdify.lambdify import lambdify
+from ._sympy_api.ufuncify import ufuncify
 
 __version__ = "0.1.0"
 

@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ._pipeline import optimize
-from ._program import Program
+from ._api.optimize import optimize
+from ._api.program import Program
 from .search import MCTS
 
 if TYPE_CHECKING:

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import pytest
 
-from sympy_horner import _pipeline
+from sympy_horner._api import optimize
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -23,7 +23,7 @@ def python_blocks(page):
 def test_examples_run(page, tmp_path):
     script = tmp_path / "example.py"
     script.write_text("\n".join(python_blocks(page)), encoding="utf-8")
-    environment = {**os.environ, "PYTHONPATH": str(Path(_pipeline.__file__).parent.parent), "MPLBACKEND": "Agg"}
+    environment = {**os.environ, "PYTHONPATH": str(Path(optimize.__file__).parents[2]), "MPLBACKEND": "Agg"}
     result = subprocess.run([sys.executable, script], cwd=tmp_path, env=environment, capture_output=True, text=True)
     assert result.returncode == 0, result.stderr
 
@@ -35,5 +35,5 @@ def test_links_lead_to_files(page):
 
 
 def test_docstring_examples():
-    failed, attempted = doctest.testmod(_pipeline)
+    failed, attempted = doctest.testmod(optimize)
     assert attempted and not failed

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
-from .._expression import Expression
+from .._ir.expression import Expression
 from .expansion import expanded
 from .factors import factored
 from .names import find_shift_groups
@@ -13,7 +13,7 @@ from .products import Work
 from .shifts import shifted
 
 if TYPE_CHECKING:
-    from .._core.watch import Watch
+    from .._support.watch import Watch
 
 MIN_TERMS_AT_LEVEL_2 = 100
 

@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from .._expression import Expression, NodeKind, Number, Table, Term
-from .._layout import Layout
-from .graph import operands_first
+from .._ir.expression import Expression, NodeKind, Number, Table, Term
+from .._ir.layout import Layout
+from .walks import operands_first
 
 
 def offsets(counts: ArrayLike) -> NDArray[np.int64]:

@@ -8,7 +8,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from .._expression import MAX_EXPONENT, Expression, Factor, NodeKind
+from .._ir.expression import MAX_EXPONENT, Expression, Factor, NodeKind
 from .draft import Draft, needed_sums
 from .polynomial import whole
 from .products import TooLarge, Work, exact, merged, power_by_squaring

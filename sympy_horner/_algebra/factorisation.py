@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .._expression import Factor
+from .._ir.expression import Factor
 from .interruptible import Powers, difficulty, factors_by
 from .polynomial import Polynomial
 from .products import TooLarge, Work

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .._expression import Expression, Term
+from .._ir.expression import Expression, Term
 from .draft import Draft, needed_sums
 from .factorisation import MAX_VARIABLES, MIN_TERMS, Product, factorise, split_off_power
 from .polynomial import Polynomial, read_sums, whole

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import sympy
 
-from .._expression import Expression, NodeKind
+from .._ir.expression import Expression, NodeKind
 
 
 def find_inputs(expression: Expression, variables: Any, option: str) -> list[int]:

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .._expression import MAX_EXPONENT, Factor, Term
+from .._ir.expression import MAX_EXPONENT, Factor, Term
 from .draft import Draft, members
 from .products import TooLarge, Work, exact
 

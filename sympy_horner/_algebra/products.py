@@ -8,11 +8,11 @@ from typing import TYPE_CHECKING, TypeVar
 
 import sympy
 
-from .._expression import Factor, Number
+from .._ir.expression import Factor, Number
 from .draft import Draft
 
 if TYPE_CHECKING:
-    from .._core.watch import Watch
+    from .._support.watch import Watch
 
 Value = TypeVar("Value")
 

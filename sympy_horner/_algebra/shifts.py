@@ -16,13 +16,13 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from .._expression import Expression
+from .._ir.expression import Expression
 from .draft import Draft, needed_sums, offsets, operand_lists
-from .graph import spread_to_users
 from .names import input_nodes
 from .polynomial import Polynomial, as_factor, read_sums, whole
 from .products import TooLarge, Work
 from .sketch import Sketch
+from .walks import spread_to_users
 
 Form: TypeAlias = dict[int, Fraction]  # a linear combination of columns
 

@@ -13,12 +13,12 @@ from concurrent.futures import Executor
 from contextlib import contextmanager
 from typing import Any
 
-from .._expression import Expression
-from .._files import is_saved_program, read_bytes
-from .._pipeline import Interrupted, optimize
-from .._program import Program
-from .._read.text import parse
+from .._api.optimize import Interrupted, optimize
+from .._api.program import Program
+from .._ir.expression import Expression
+from .._read.text.reader import parse
 from .._storage import from_bytes
+from .._support.files import is_saved_program, read_bytes
 from . import flags
 from .flags import COMMAND, UsageError
 from .output import Output
@@ -73,7 +73,7 @@ def _run(given: argparse.Namespace) -> int:
 def _read(given: argparse.Namespace, output: Output) -> Expression | Program:
     data, name = read_bytes("-" if given.file is None else given.file)
     if is_saved_program(data):
-        return from_bytes(data, name)
+        return Program(*from_bytes(data, name))
     output.check_saving_keeps_text()
     return parse(data, name, given.symbols)
 

@@ -12,12 +12,12 @@ from typing import Any
 import numpy as np
 import sympy
 
-from .._code import Code, Op
-from .._expression import Function
-from .._files import check_writable, writing
-from .._layout import SCALAR, Layout
-from .._program import Program
-from .._report import Report
+from .._api.program import Program
+from .._ir.code import Code, Op
+from .._ir.expression import Function
+from .._ir.layout import SCALAR, Layout
+from .._ir.report import Report
+from .._support.files import check_writable, writing
 from .flags import UsageError
 
 _ENDINGS = {".f90": "fortran", ".f95": "fortran", ".f03": "fortran", ".f08": "fortran", ".py": "python"}

@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from .._code import Code, Op
-from .._expression import Expression, ExpressionBuilder
-from .._layout import Layout
+from .._ir.code import Code, Op
+from .._ir.expression import Expression, ExpressionBuilder
+from .._ir.layout import Layout
 
 
 def read_code(code: Code, layout: Layout) -> Expression:

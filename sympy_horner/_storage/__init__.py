@@ -3,27 +3,21 @@
 from __future__ import annotations
 
 import os
-from typing import IO
 
-from .._files import read_bytes, writing
-from .._program import Program
+from .._ir.parts import Parts
+from .._support.files import writing
 from .container import pack, unpack
 from .decode import decode
 from .encode import encode
 
 
-def save(program: Program, path: str | os.PathLike[str]) -> None:
+def save(program: Parts, path: str | os.PathLike[str]) -> None:
     data = to_bytes(program)
     with writing(path) as stream:
         stream.write(data)
 
 
-def load(path: str | os.PathLike[str] | IO[bytes]) -> Program:
-    """Read a program that `Program.save` wrote. A damaged, foreign or newer file raises ValueError."""
-    return from_bytes(*read_bytes(path))
-
-
-def to_bytes(program: Program) -> bytes:
+def to_bytes(program: Parts) -> bytes:
     description, arrays = encode(program)
     try:
         decode(description, arrays)  # what cannot be loaded must fail now, while the program still exists
@@ -32,7 +26,7 @@ def to_bytes(program: Program) -> bytes:
     return pack(description, arrays)
 
 
-def from_bytes(data: bytes, name: str) -> Program:
+def from_bytes(data: bytes, name: str) -> Parts:
     try:
         description, arrays = unpack(data)
     except ValueError as error:

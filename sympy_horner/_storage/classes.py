@@ -17,7 +17,7 @@ from sympy.functions.special.hyper import TupleArg
 from sympy.logic.boolalg import Boolean, BooleanAtom, BooleanFunction
 from sympy.matrices.expressions.matexpr import MatrixElement
 
-from .._trees import power
+from .._ir.sympy_trees import power
 from .fields import require
 
 Builder = Callable[[Any, Sequence[Basic]], Basic]

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from .._files import MAGIC, is_saved_program
+from .._support.files import MAGIC, is_saved_program
 
 VERSION = 1
 

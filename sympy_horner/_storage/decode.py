@@ -1,4 +1,4 @@
-"""A Program from a JSON description and arrays. Compiled loops trust the result, so every field is checked here."""
+"""A program from a JSON description and arrays. Compiled loops trust the result, so every field is checked here."""
 
 from __future__ import annotations
 
@@ -10,13 +10,13 @@ import numpy as np
 import sympy
 from sympy.concrete.expr_with_limits import ExprWithLimits
 
-from .._code import Code, Op
-from .._counts import OpCounts
-from .._expression import Function
-from .._layout import MAX_NESTING, SCALAR, Layout
-from .._program import Program
-from .._report import Report
-from .._trees import distinct_nodes
+from .._ir.code import Code, Op
+from .._ir.counts import OpCounts
+from .._ir.expression import Function
+from .._ir.layout import MAX_NESTING, SCALAR, Layout
+from .._ir.parts import Parts
+from .._ir.report import Report
+from .._ir.sympy_trees import distinct_nodes
 from .classes import CONTAINERS
 from .container import Arrays
 from .fields import below, integer, real, record, require, row, typed
@@ -26,7 +26,7 @@ _MAX_COUNT = 2**63
 _MAX_SIZE = 2**31
 
 
-def decode(description: Any, arrays: Arrays) -> Program:
+def decode(description: Any, arrays: Arrays) -> Parts:
     rows, inputs, numbers, functions, layout, report = record(
         description, "the description", "objects", "inputs", "numbers", "functions", "layout", "report"
     )
@@ -41,7 +41,7 @@ def decode(description: Any, arrays: Arrays) -> Program:
     _check_instructions(code)
     shape, scalars = _layout(layout, objects, 0)
     require(scalars == len(code.outputs), f"the layout has {scalars} places for {len(code.outputs)} outputs")
-    return Program(code, shape, _report(report, objects))
+    return Parts(code, shape, _report(report, objects))
 
 
 def _pick(indices: Any, objects: list[Any], what: str) -> tuple[Any, ...]:
@@ -171,4 +171,5 @@ def _report(value: Any, objects: list[Any]) -> Report:
         seconds={typed(phase, str, "a phase"): real(time, "a time") for phase, time in phases},
         stop_reason=typed(reason, str, "stop_reason"),
         bound_growth=real(growth, "bound_growth"),
+        annealed=any(phase == "annealing" for phase, _ in phases),
     )

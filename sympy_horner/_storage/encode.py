@@ -1,4 +1,4 @@
-"""A Program as a JSON description and arrays."""
+"""A program as a JSON description and arrays."""
 
 from __future__ import annotations
 
@@ -7,18 +7,18 @@ from typing import Any
 
 import numpy as np
 
-from .._code import Op
-from .._counts import OpCounts
-from .._layout import Layout
-from .._program import Program
-from .._report import Report
+from .._ir.code import Op
+from .._ir.counts import OpCounts
+from .._ir.layout import Layout
+from .._ir.parts import Parts
+from .._ir.report import Report
 from .classes import CONTAINERS
 from .container import Arrays
 from .objects import ObjectTable
 
 
-def encode(program: Program) -> tuple[dict[str, Any], Arrays]:
-    code = program._code
+def encode(program: Parts) -> tuple[dict[str, Any], Arrays]:
+    code = program.code
     table = ObjectTable()
     description = {
         "inputs": [table.index(leaf) for leaf in code.inputs],
@@ -31,7 +31,7 @@ def encode(program: Program) -> tuple[dict[str, Any], Arrays]:
             }
             for function in code.functions
         ],
-        "layout": _layout(program._layout, table),
+        "layout": _layout(program.layout, table),
         "report": _report(program.report, table),
         "objects": table.rows,
     }

@@ -15,8 +15,8 @@ from sympy.core.assumptions import _assume_defined
 from sympy.core.function import AppliedUndef
 from sympy.core.symbol import Str
 
-from .._layout import MAX_NESTING
-from .._trees import Fold
+from .._ir.layout import MAX_NESTING
+from .._ir.sympy_trees import Fold
 from .classes import CONSTANTS, compound_classes, units
 from .fields import below, integer, real, require, row, typed
 

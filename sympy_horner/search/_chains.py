@@ -10,7 +10,7 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import NDArray
 
-from .._core.terms import Terms
+from .._core.polynomials.terms import Terms
 from ._trials import Order
 
 _MOST_VARIABLES = 256  # rarer ones follow in occurrence order

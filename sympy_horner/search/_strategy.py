@@ -10,7 +10,7 @@ from typing import NamedTuple, TypeAlias
 
 import sympy
 
-from .._core.terms import Terms
+from .._core.polynomials.terms import Terms
 from ._trials import Order, Trials
 
 Run: TypeAlias = Callable[[Trials], None]  # picklable, and independent of every other run

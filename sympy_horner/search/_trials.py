@@ -8,9 +8,9 @@ from operator import itemgetter
 from random import Random
 from typing import NamedTuple, TypeAlias
 
-from .._core.score import Scorer
-from .._core.terms import Terms
-from .._core.watch import Watch
+from .._core.polynomials.score import Scorer
+from .._core.polynomials.terms import Terms
+from .._support.watch import Watch
 
 Order: TypeAlias = tuple[int, ...]  # variables by number, outermost first
 Scored: TypeAlias = tuple[int, Order]

@@ -1,0 +1,1 @@
+"""Program, and the functions that make one."""

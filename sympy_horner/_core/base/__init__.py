@@ -1,0 +1,1 @@
+"""Numbers, sorting, and typed views of the formats."""

@@ -1,0 +1,1 @@
+"""One pass a file: each reads a graph and returns another."""

@@ -1,0 +1,1 @@
+"""Systems of polynomials, and the score of a Horner order."""

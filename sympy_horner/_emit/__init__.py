@@ -1,1 +1,0 @@
-"""Emitters: one target a file, each reading only a program's Code and Layout."""

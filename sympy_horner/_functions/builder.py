@@ -1,0 +1,142 @@
+"""Builds a formula line by line, and keeps the types straight."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+
+import sympy
+
+from .._ir.rounding import Real
+from .formula import COMPLEX_FUNCTIONS, Formula, Line, Type
+
+_TRUTH_VALUED = {"true", "lt", "le", "eq", "ne", "not", "and", "or"}
+_REAL_ON_REALS = {"exp", "sin", "cos", "tan", "atan", "sinh", "cosh", "tanh", "asinh"}
+
+
+class FormulaBuilder:
+    """Every method takes and returns indices of lines. New lines get the current `guard`."""
+
+    def __init__(self, is_complex: bool) -> None:
+        self.is_complex = is_complex
+        self.guard: int | None = None
+        self._lines: list[Line] = []
+
+    def finish(self, result: int) -> Formula:
+        result = self.complex(result) if self.is_complex else self.numeric(result)
+        return Formula.pruned(self._lines, result)
+
+    def _append(self, line: Line) -> int:
+        self._lines.append(line)
+        return len(self._lines) - 1
+
+    def type(self, x: int) -> Type:
+        return self._lines[x].type
+
+    def parameter(self) -> int:
+        return self._append(Line("parameter", Type.COMPLEX if self.is_complex else Type.REAL, (), len(self._lines)))
+
+    def number(self, value: Real) -> int:
+        return self._append(Line("number", Type.REAL, (), value))
+
+    def put(self, op: str, *operands: int) -> int:
+        """A primitive, on operands that have the right types already."""
+        if op in _TRUTH_VALUED or (op == "select" and self.type(operands[1]) is Type.TRUTH):
+            result = Type.TRUTH
+        elif op == "complex" or (op not in ("re", "im") and Type.COMPLEX in map(self.type, operands)):
+            result = Type.COMPLEX
+        else:
+            result = Type.REAL
+        return self._append(Line(op, result, operands, guard=self.guard))
+
+    def truth(self, x: int) -> int:
+        return x if self.type(x) is Type.TRUTH else self.put("not", self.equal(x, self.number(0)))
+
+    def numeric(self, x: int) -> int:
+        return self.put("select", x, self.number(1), self.number(0)) if self.type(x) is Type.TRUTH else x
+
+    def complex(self, x: int) -> int:
+        return x if self.type(x) is Type.COMPLEX else self.put("complex", self.numeric(x), self.number(0))
+
+    def re(self, x: int) -> int:
+        return self.put("re", x) if self.type(x) is Type.COMPLEX else self.numeric(x)
+
+    def im(self, x: int) -> int:
+        return self.put("im", x) if self.type(x) is Type.COMPLEX else self.number(0)
+
+    def real(self, x: int) -> int:
+        """The operand of a function that only takes real numbers: NaN rather than a wrong value if it is not one."""
+        if self.type(x) is not Type.COMPLEX:
+            return self.numeric(x)
+        return self.select(self.is_zero(self.im(x)), self.re(x), self.number(math.nan))
+
+    def is_zero(self, x: int) -> int:
+        return self.equal(x, self.number(0))
+
+    def is_countable(self, x: int) -> int:
+        """Whether a real `x` is an integer to which a double can add one."""
+        is_small = self.put("lt", self.put("fabs", x), self.number(2**53))
+        return self.put("and", is_small, self.put("eq", self.put("floor", x), x))
+
+    def equal(self, x: int, y: int) -> int:
+        same = self.put("eq", self.re(x), self.re(y))
+        if Type.COMPLEX not in (self.type(x), self.type(y)):
+            return same
+        return self.put("and", same, self.put("eq", self.im(x), self.im(y)))
+
+    def both(self, x: int | None, y: int) -> int:
+        return y if x is None else self.put("and", x, y)
+
+    def select(self, condition: int, x: int, y: int) -> int:
+        types = {self.type(x), self.type(y)}
+        if len(types) > 1:
+            x, y = map(self.complex if Type.COMPLEX in types else self.numeric, (x, y))
+        return self.put("select", self.truth(condition), x, y)
+
+    def branch(self, condition: int, then: Callable[[], int], otherwise: Callable[[], int]) -> int:
+        """Like `select`, with each side built under its own guard."""
+        outer = self.guard
+        self.guard = self.both(outer, condition)
+        x = then()
+        self.guard = self.both(outer, self.put("not", condition))
+        y = otherwise()
+        self.guard = outer
+        return self.select(condition, x, y)
+
+    def arithmetic(self, op: str, *operands: int) -> int:
+        return self.put(op, *map(self.numeric, operands))
+
+    def reciprocal(self, x: int) -> int:
+        return self.arithmetic("div", self.number(1), x)
+
+    def power(self, base: int, exponent: sympy.Rational) -> int:
+        """An integer or half-integer power, by products and at most one root and one division."""
+        base = self.numeric(base)
+        whole, half = divmod(abs(exponent.p), exponent.q)
+        result = base if whole else self.number(1)
+        for bit in bin(whole)[3:]:
+            result = self.put("mul", result, result)
+            result = self.put("mul", result, base) if bit == "1" else result
+        if half:
+            result = self.put("mul", result, self.call("sqrt", base)) if whole else self.call("sqrt", base)
+        return self.reciprocal(result) if exponent.p < 0 else result
+
+    def call(self, name: str, *operands: int) -> int:
+        """A library function."""
+        stays_real = name in _REAL_ON_REALS and self.type(operands[0]) is not Type.COMPLEX
+        if not self.is_complex or name not in COMPLEX_FUNCTIONS or stays_real:
+            return self.put(name, *map(self.real, operands))
+        return self.put(name, self._off_the_cut(name, operands[0]), *map(self.complex, operands[1:]))
+
+    def _off_the_cut(self, name: str, z: int) -> int:
+        """On a branch cut the sign of a zero picks the side. Make that the side that SymPy takes."""
+        if name in ("sqrt", "log", "pow", "acosh"):
+            return self.put("complex", self.re(z), self._with_zero_like(self.im(z), self.number(1)))
+        if name in ("asin", "acos", "atanh"):
+            return self.put("complex", self.re(z), self._with_zero_like(self.im(z), self.put("neg", self.re(z))))
+        if name in ("atan", "asinh"):
+            return self.put("complex", self._with_zero_like(self.re(z), self.im(z)), self.im(z))
+        return self.complex(z)
+
+    def _with_zero_like(self, x: int, sign: int) -> int:
+        return self.select(self.is_zero(x), self.put("copysign", x, sign), x)

@@ -1,0 +1,1 @@
+"""The formats that the layers hand to each other."""

@@ -1,0 +1,1 @@
+"""What every target needs first: arguments, formulas and a schedule."""

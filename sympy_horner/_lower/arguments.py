@@ -1,0 +1,164 @@
+"""Matches the arguments of a generated function with the inputs of a program."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, TypeAlias
+
+import numpy as np
+import sympy
+from sympy.core.function import AppliedUndef
+from sympy.matrices.expressions.matexpr import MatrixElement
+
+from .._ir.code import Code, Op
+from .._ir.layout import MAX_NESTING
+
+_ELEMENTS = (sympy.Indexed, MatrixElement)
+_VARIABLES = (sympy.Symbol, AppliedUndef, sympy.Derivative, *_ELEMENTS)
+
+
+@dataclass(frozen=True)
+class Block:
+    """An argument that is an array, whose elements are the leaves from `first` on, row by row.
+
+    Without `is_exact` its size was not declared: `shape` just covers the elements in use, and the value may be larger.
+    """
+
+    first: int
+    shape: tuple[int, ...]
+    is_exact: bool = True
+
+
+# The index of a leaf, an array, or a sequence.
+Pattern: TypeAlias = "int | Block | tuple[Pattern, ...]"
+
+
+@dataclass(frozen=True)
+class Arguments:
+    """`leaves` are the scalar arguments, flattened; `position[i]` is the leaf of input i, if the program reads it."""
+
+    patterns: tuple[Pattern, ...]
+    names: tuple[str, ...]
+    leaves: tuple[sympy.Basic, ...]
+    position: dict[int, int]
+
+
+def bind_arguments(code: Code, args: Any) -> Arguments:
+    """`args` is as for sympy.lambdify; None stands for all inputs, sorted by name."""
+    if args is None:
+        args = sorted((leaf for leaf in code.inputs if isinstance(leaf, _VARIABLES)), key=_sort_key)
+    elif isinstance(args, set | frozenset | Mapping):
+        raise TypeError(f"args must have an order, and a {type(args).__name__} has none; pass a list")
+    args = list(args) if _is_sequence(args) else [args]
+    flattener = _Flattener(code.inputs)
+    patterns = tuple(flattener.pattern(arg, 0) for arg in args)
+
+    used = np.unique(code.left[code.op == Op.INPUT]).tolist()
+    position = {i: flattener.find(code.inputs[i]) for i in used}
+    missing = [code.inputs[i] for i in used if position[i] < 0]
+    for leaf in missing:
+        if not isinstance(leaf, _VARIABLES):
+            raise ValueError(f"cannot generate code for {leaf!s:.200}: {type(leaf).__name__} is not supported")
+    if missing:
+        shown = ", ".join(sorted(map(str, missing))[:10]) + ", ..." * (len(missing) > 10)
+        raise ValueError(f"the program depends on {shown}, which args does not list")
+    return Arguments(
+        patterns,
+        tuple(f"arg{i}" if _is_sequence(arg) else str(arg) for i, arg in enumerate(args)),
+        tuple(flattener.leaves),
+        position,
+    )
+
+
+def _is_sequence(arg: Any) -> bool:
+    is_array = isinstance(arg, sympy.MatrixSymbol | sympy.IndexedBase | sympy.DeferredVector)
+    return isinstance(arg, sympy.MatrixBase) or (
+        isinstance(arg, Iterable) and not is_array and not isinstance(arg, str)
+    )
+
+
+def _element(leaf: sympy.Basic) -> tuple[sympy.Basic, tuple[int, ...]] | None:
+    if isinstance(leaf, _ELEMENTS) and all(index.is_Integer for index in leaf.args[1:]):
+        return leaf.args[0], tuple(map(int, leaf.args[1:]))
+    return None
+
+
+def _sort_key(leaf: sympy.Basic) -> tuple[str, tuple[int, ...]]:
+    array, indices = _element(leaf) or (leaf, ())
+    return leaf.name if isinstance(leaf, sympy.Symbol) else str(array), indices
+
+
+class _Flattener:
+    def __init__(self, inputs: Sequence[sympy.Basic]) -> None:
+        self.leaves: dict[sympy.Basic, int] = {}
+        self._inputs = inputs
+
+    def find(self, leaf: sympy.Basic) -> int:
+        """The position of an input, or -1. As in sympy.lambdify, a symbol may differ in its assumptions."""
+        if leaf in self.leaves:
+            return self.leaves[leaf]
+        namesakes = [] if leaf.has(sympy.Dummy) else self._by_name.get(str(leaf), [])
+        return namesakes[0] if len(namesakes) == 1 else -1
+
+    @cached_property
+    def _by_name(self) -> dict[str, list[int]]:
+        positions: dict[str, list[int]] = {}
+        for leaf, position in self.leaves.items():
+            positions.setdefault(str(leaf), []).append(position)
+        return positions
+
+    def pattern(self, arg: Any, depth: int) -> Pattern:
+        if isinstance(arg, str):
+            arg = self._named(arg)
+        if isinstance(arg, sympy.MatrixBase):
+            arg = arg.flat()
+        if isinstance(arg, sympy.MatrixSymbol | sympy.IndexedBase | sympy.DeferredVector):
+            return self._array(arg)
+        if not _is_sequence(arg):
+            return self._leaf(arg)
+        if isinstance(arg, set | frozenset | Mapping) or depth == MAX_NESTING:
+            raise TypeError(f"args must be sequences, at most {MAX_NESTING} deep; found a {type(arg).__name__}")
+        return tuple(self.pattern(item, depth + 1) for item in arg)
+
+    def _named(self, name: str) -> sympy.Basic:
+        owners = (leaf.args[0] if isinstance(leaf, _ELEMENTS) else leaf for leaf in self._inputs)
+        matches = {owner for owner in owners if str(owner) == name}
+        if len(matches) > 1:
+            raise ValueError(f"several inputs are named {name!r}; list the symbols themselves in args")
+        return matches.pop() if matches else sympy.Symbol(name)
+
+    def _leaf(self, leaf: Any) -> int:
+        if not isinstance(leaf, _VARIABLES) and not (isinstance(leaf, sympy.Basic) and leaf in self._inputs):
+            raise TypeError(f"{leaf!r:.80} cannot be an argument: it is not a variable of the program")
+        if not leaf.is_commutative:
+            raise ValueError(f"cannot generate code for {leaf}: it does not commute, so it is not a number")
+        if leaf in self.leaves:
+            raise ValueError(f"{leaf} appears twice in args")
+        return self.leaves.setdefault(leaf, len(self.leaves))
+
+    def _array(self, array: Any) -> Block:
+        if array in self._inputs:
+            raise ValueError(f"cannot generate code that uses {array} as a whole; write it out element by element")
+        shape = getattr(array, "shape", None)
+        is_exact = shape is not None and all(sympy.sympify(size).is_Integer for size in shape)
+        if shape is None or not is_exact:
+            used = list(self._indices(array))
+            if len({len(indices) for indices in used}) > 1 or any(min(indices) < 0 for indices in used):
+                raise ValueError(f"the indices of {array} must be equally many and not negative")
+            shape = [max(axis) + 1 for axis in zip(*used, strict=True)] or [0]
+        block = Block(len(self.leaves), tuple(map(int, shape)), is_exact)
+        for index in itertools.product(*map(range, block.shape)):
+            self._leaf(array[index if len(index) > 1 else index[0]])
+        return block
+
+    def _indices(self, array: Any) -> Iterator[tuple[int, ...]]:
+        for leaf in self._inputs:
+            if isinstance(array, sympy.DeferredVector):
+                owner, _, index = str(leaf).removesuffix("]").rpartition("[")
+                if owner == array.name and index.isdecimal():
+                    yield (int(index),)
+            elif (element := _element(leaf)) and str(element[0]) == str(array):
+                yield element[1]

@@ -1,0 +1,1 @@
+"""One run of the optimiser, from an Expression to checked Code."""

@@ -1,0 +1,62 @@
+"""What runs after Horner's rule."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import sympy
+
+from .._core.graph.dag import Graph
+from .._core.passes.anneal import anneal
+from .._core.passes.factoring import factor_partially
+from .._core.passes.pairs import extract_pairs
+from .._core.passes.placement import place_constants
+from .._ir.code import Op
+from .._ir.expression import Expression
+from .._support.watch import Watch
+from .forms import to_code
+from .options import Options
+
+_RECOUNTING_COST = 300  # a smaller graph can afford to count its pairs again after each one
+
+
+@dataclass(frozen=True)
+class Candidate:
+    """A program on its way through the passes."""
+
+    graph: Graph
+    expression: Expression  # whose inputs and functions the graph refers to
+    scheme: tuple[sympy.Basic, ...]
+    origin: object  # the same for all candidates from one form
+    distribution: float = 0.0  # for `anneal`
+
+    @cached_property
+    def cost(self) -> int:
+        """Without the calls, which all candidates have. What an inverse costs depends on how it is used."""
+        if not self.graph.has_inverses:
+            return self.graph.cost
+        op = to_code(self.graph, self.expression).op
+        return int(((op >= Op.ADD) & (op <= Op.DIV)).sum())
+
+
+def greedy(candidate: Candidate, options: Options, watch: Watch) -> Candidate:
+    """Pair extraction and partial factorisation in turn, until neither gains much."""
+    graph = candidate.graph
+    minimum = 1 if options.method is None and graph.cost < _RECOUNTING_COST else options.greedy_minimum
+    while not watch.expired():
+        shorter = extract_pairs(graph, minimum, options.greedy_percent, watch)
+        if not watch.expired():
+            shorter = place_constants(factor_partially(shorter))
+        gain = graph.cost - shorter.cost
+        if gain >= 0:
+            graph = shorter
+        if gain <= graph.cost // 10_000:
+            break
+    return replace(candidate, graph=graph)
+
+
+def refine(candidate: Candidate, work: int, seed: int, options: Options, watch: Watch) -> Candidate:
+    """Annealing, then the greedy passes for what single steps cannot see."""
+    graph = anneal(candidate.graph, work, candidate.distribution, seed % 2**64, watch)
+    return candidate if graph is candidate.graph else greedy(replace(candidate, graph=graph), options, watch)

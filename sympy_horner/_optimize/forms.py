@@ -1,0 +1,85 @@
+"""The systems of polynomials from which a search can start."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import sympy
+
+from .._algebra.alternatives import alternatives
+from .._core.base.views import Source
+from .._core.graph.dag import Graph
+from .._core.graph.export import export
+from .._core.polynomials.collect import collect
+from .._core.polynomials.system import System
+from .._ir.code import Code
+from .._ir.expression import Expression
+from .._support.watch import Watch
+from .effort import Effort, effort
+from .options import Options
+
+_DIGITS = re.compile(r"\d+")
+
+
+@dataclass(frozen=True)
+class Form:
+    expression: Expression
+    system: System
+
+    @property
+    def size(self) -> int:
+        """Scoring an order takes time in proportion to this."""
+        terms = self.system.terms
+        return terms.term_count + terms.factor_count
+
+    def effort(self, level: int) -> Effort:
+        return effort(level, self.size, self.system.terms.variable_count)
+
+    def variables(self) -> list[sympy.Basic | None]:
+        """The input that each variable is; None for a call, an inverse or a bracket."""
+        return [None if index is None else self.expression.inputs[index] for index in self.system.variable_inputs()]
+
+    def scheme(self, order: Sequence[int]) -> tuple[sympy.Basic, ...]:
+        variables = self.variables()
+        return tuple(leaf for variable in order if (leaf := variables[variable]) is not None)
+
+
+def readings(expression: Expression, source: Source, level: int) -> list[Form]:
+    """The ways to collect one expression into polynomials."""
+    ranks = _ranks(expression.inputs)
+    plain = collect(source, ranks)
+    systems = [plain]
+    for distribute in {2: (1, 3), 3: (1, 2, 3)}.get(level, (1,)):
+        if plain.distributable >> distribute & 1:
+            systems.append(collect(source, ranks, distribute))
+    if plain.mixed_inverses and level >= 2:
+        systems.append(collect(source, ranks, separate_inverses=True))
+    return [Form(expression, system) for system in systems]
+
+
+def rewritings(expression: Expression, options: Options, cancels: bool, watch: Watch) -> list[Form]:
+    """The forms that polynomial algebra finds: factored, and if `cancels`, shifted or expanded."""
+    groups = options.shift_groups if cancels else None
+    others = alternatives(expression, level=options.level, allow_cancellation=cancels, shift_groups=groups, watch=watch)
+    return [form for other in others for form in readings(other, Source(other), options.level)]
+
+
+def to_code(graph: Graph, expression: Expression, always_divide: bool = False) -> Code:
+    arity = [len(function.parameters) for function in expression.functions]
+    op, left, right, operands, outputs, numbers = export(graph, arity, always_divide)
+    return Code(op, left, right, operands, outputs, expression.inputs, numbers, expression.functions)
+
+
+def _ranks(inputs: Sequence[sympy.Basic]) -> list[int]:
+    """By name, x2 before x10: such an order is often a good one. Other leaves follow as they came."""
+
+    def key(index: int) -> tuple[bool, str]:
+        leaf = inputs[index]
+        return not leaf.is_Symbol, _DIGITS.sub(lambda digits: digits[0].zfill(12), leaf.name) if leaf.is_Symbol else ""
+
+    ranks = [0] * len(inputs)
+    for rank, index in enumerate(sorted(range(len(inputs)), key=key)):
+        ranks[index] = rank
+    return ranks

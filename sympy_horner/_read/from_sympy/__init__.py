@@ -1,0 +1,1 @@
+"""SymPy objects into an Expression."""

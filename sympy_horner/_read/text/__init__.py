@@ -1,0 +1,1 @@
+"""Text, as other programs print it, into an Expression."""

@@ -1,0 +1,1 @@
+"""Files, progress, signals and processors: what needs no knowledge of programs."""

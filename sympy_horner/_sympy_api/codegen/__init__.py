@@ -1,0 +1,1 @@
+"""Code generators and printers for SymPy's codegen and autowrap."""

@@ -1,0 +1,151 @@
+"""`CCodeGen` and `FCodeGen`: generators for SymPy's `codegen` and `autowrap` whose routines are optimised."""
+
+from __future__ import annotations
+
+import copy
+from collections.abc import Iterator
+from typing import Any
+
+import sympy
+from sympy import Basic
+from sympy.codegen.ast import Assignment
+from sympy.core.function import AppliedUndef
+from sympy.utilities import codegen
+from sympy.utilities.iterables import is_sequence
+
+from ..._ir.sympy_trees import distinct_nodes, names_in
+from ..._read.from_sympy.scopes import bound_by, can_enter
+from .block import Assignments, Block, is_condition, loop_indices, optimized_block
+from .block_printers import CBlockPrinter, FortranBlockPrinter
+
+
+class _Optimizing(codegen.CodeGen):
+    _options: dict[str, Any]
+
+    def routine(self, name: str, expr: Any, argument_sequence: Any = None, global_vars: Any = None) -> codegen.Routine:
+        """SymPy finds the arguments by walking trees, so it is shown only the variables of each expression."""
+        given = list(expr) if is_sequence(expr) and not getattr(expr, "is_Matrix", False) else [expr]
+        given = [sympy.sympify(item) for item in given]
+        # autowrap calls twice, the second time with the matrices that were named here among the arguments.
+        taken = names_in([*given, *(arg for arg in argument_sequence or () if not isinstance(arg, sympy.MatrixSymbol))])
+        matrix_names = (symbol.name for symbol in sympy.numbered_symbols("out_") if symbol.name not in taken)
+        values: dict[Basic, Basic] = {}
+        shown = []
+        for position, item in enumerate(given):
+            target, value = item.args if isinstance(item, sympy.Equality) else (None, item)
+            if target is None and value.is_Matrix:
+                target = sympy.MatrixSymbol(next(matrix_names), *value.shape)
+            kind = {"integer": True} if target is not None and target.is_integer else {}
+            stub = sympy.Function(f"value{position}", **kind)(*_variables(value))
+            values[stub] = value
+            shown.append(stub if target is None else sympy.Eq(target, stub, evaluate=False))
+        routine = super().routine(name, shown, argument_sequence, global_vars)
+        for result in routine.result_variables:
+            result.expr = values[result.expr]
+        return routine
+
+    def _body(self, routine: codegen.Routine, result_name: str) -> Iterator[Basic]:
+        """Blocks, and assignments with an implicit sum over an index, which are left to SymPy."""
+        taken = {name.lower() for name in names_in([*routine.variables, *routine.global_vars])}
+        taken |= {routine.name.lower(), result_name.lower()}
+        is_complex = [arg.name for arg in routine.arguments if arg.get_datatype("fortran") == "COMPLEX*16"]
+        together: Assignments = []
+        loops: list[Basic] = []
+        for result in routine.result_variables:
+            target = sympy.Symbol(result_name) if isinstance(result, codegen.Result) else result.result_var
+            indices = loop_indices(target, result.expr)
+            if indices is None:
+                loops.append(Assignment(target, result.expr))
+            elif indices:
+                loops.append(optimized_block([(target, result.expr)], self._options, taken, indices, is_complex))
+            else:
+                together.append((target, result.expr))
+        yield from loops
+        if together:
+            yield optimized_block(together, self._options, taken, (), is_complex)
+
+    def _print_statement(self, statement: Basic, **settings: Any) -> tuple[set[Any], set[Basic], str]:
+        return self._printer_method_with_settings("doprint", {"human": False, "strict": False, **settings}, statement)
+
+
+def _variables(value: Basic) -> list[Basic]:
+    def is_open(node: Basic) -> bool:
+        return can_enter(node) and not bound_by(node)
+
+    nodes = distinct_nodes([value], lambda node: node.args if is_open(node) else ())
+    return list(dict.fromkeys(node for node in nodes if not is_open(node) and node.free_symbols))
+
+
+def _extended(printer: Any, ours: type) -> Any:
+    """The caller's printer, with its settings and its own methods, and able to print a Block."""
+    if printer is None:
+        return ours()
+    if isinstance(printer, ours):
+        return printer
+    extended = copy.copy(printer)
+    theirs = type(printer)
+    extended.__class__ = ours if issubclass(ours, theirs) else type(theirs.__name__, (theirs, ours), {})
+    return extended
+
+
+class CCodeGen(_Optimizing, codegen.C99CodeGen):
+    """SymPy's C99 generator, with optimised routines. `cse` has no effect, and the keywords go to `optimize`."""
+
+    def __init__(
+        self,
+        project: str = "project",
+        printer: Any = None,
+        preprocessor_statements: list[str] | None = None,
+        cse: bool = False,
+        **options: Any,
+    ) -> None:
+        super().__init__(project, _extended(printer, CBlockPrinter), preprocessor_statements)
+        self._options = options
+
+    def _call_printer(self, routine: codegen.Routine) -> list[str]:
+        for result in routine.result_variables:
+            if any(node is sympy.I for node in distinct_nodes([result.expr])):
+                raise codegen.CodeGenError(
+                    f"{routine.name} contains I, and SymPy declares no complex types in C; use Program.to_c"
+                )
+        pointers = [arg.name for arg in routine.arguments if isinstance(arg, codegen.ResultBase) and not arg.dimensions]
+        name = f"{routine.name}_result"
+        while name in names_in(routine.variables):
+            name += "_"
+        constants, lines = set(), []
+        for statement in self._body(routine, name):
+            numbers, _, text = self._print_statement(statement, dereference=pointers)
+            constants |= numbers
+            lines.append(text)
+        lines[:0] = [f"double const {symbol} = {value};" for symbol, value in sorted(constants, key=str)]
+        if routine.results:
+            lines = [f"{routine.results[0].get_datatype('c')} {name};", *lines, f"return {name};"]
+        return [f"{line}\n" for line in lines]
+
+
+class FCodeGen(_Optimizing, codegen.FCodeGen):
+    """SymPy's Fortran 95 generator, with optimised routines. The keywords go to `optimize`."""
+
+    def __init__(self, project: str = "project", printer: Any = None, **options: Any) -> None:
+        super().__init__(project, _extended(printer, FortranBlockPrinter))
+        self._options = options
+
+    def routine(self, name: str, expr: Any, argument_sequence: Any = None, global_vars: Any = None) -> codegen.Routine:
+        routine = super().routine(name, expr, argument_sequence, global_vars)
+        is_complex = Block([], []).is_complex
+        for result in routine.result_variables:
+            if is_complex(result.expr):
+                codegen.Variable.__init__(result, result.name, codegen.default_datatypes["complex"], result.dimensions)
+        return routine
+
+    def _call_printer(self, routine: codegen.Routine) -> list[str]:
+        declarations, lines = [], []
+        for statement in self._body(routine, routine.name):
+            constants, unknown, text = self._print_statement(statement, source_format="free", standard=95)
+            declarations += [f"REAL*8, parameter :: {name} = {value}" for name, value in sorted(constants, key=str)]
+            declarations += sorted(f"REAL*8 :: {call.func}" for call in unknown if isinstance(call, AppliedUndef))
+            for symbol, value in statement.temporaries if isinstance(statement, Block) else ():
+                kind = "LOGICAL" if is_condition(value) else "COMPLEX*16" if statement.is_complex(value) else "REAL*8"
+                declarations.append(f"{kind} :: {symbol}")
+            lines.append(text)
+        return [f"{line}\n" for line in [*dict.fromkeys(declarations), *lines]]

@@ -1,0 +1,1 @@
+"""lambdify: Python functions, as SymPy makes them."""

@@ -1,0 +1,1 @@
+"""One target a file or folder, each reading only Code and Layout."""

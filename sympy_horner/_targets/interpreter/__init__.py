@@ -1,0 +1,1 @@
+"""A compiled loop that evaluates NumPy arrays in blocks."""

@@ -1,0 +1,72 @@
+"""The host processor, and LLVM's code generator for it."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cache
+from typing import Any
+
+from ..._lower.schedule.steps import FEW_REGISTERS, MANY_REGISTERS
+
+
+@cache
+def _llvm() -> Any:
+    try:
+        import llvmlite.binding as llvm
+    except ImportError as error:
+        raise ImportError(
+            'machine code needs llvmlite: run `pip install "llvmlite>=0.45"`, or install sympy_horner[jit]'
+        ) from error
+    if llvm.llvm_version_info[0] < 20:
+        raise ImportError('machine code needs a newer llvmlite: run `pip install "llvmlite>=0.45"`')
+    llvm.initialize_native_target()
+    llvm.initialize_native_asmprinter()
+    return llvm
+
+
+@dataclass(frozen=True)
+class Processor:
+    name: str
+    features: str
+
+    @property
+    def vector_bytes(self) -> int:
+        features = self.features.split(",")
+        return 64 if "+avx512f" in features else 32 if "+avx" in features else 16
+
+    @property
+    def registers(self) -> int:
+        features = self.features.split(",")
+        return FEW_REGISTERS if "+sse2" in features and "+avx512f" not in features else MANY_REGISTERS
+
+    @property
+    def attributes(self) -> str:
+        """Unless asked, LLVM avoids the widest vectors."""
+        bits = 8 * self.vector_bytes
+        return f'"prefer-vector-width"="{bits}" "min-legal-vector-width"="{bits}" "probe-stack"="inline-asm"'
+
+
+@cache
+def host() -> Processor:
+    llvm = _llvm()
+    try:
+        features = llvm.get_host_cpu_features().flatten()
+    except RuntimeError:  # not every platform reports them
+        features = ""
+    return Processor(llvm.get_host_cpu_name(), features)
+
+
+def load_kernel(text: str, processor: Processor) -> tuple[int, object]:
+    """The address of the function `kernel` of a module, and the object that keeps its code in memory."""
+    llvm = _llvm()
+    machine = llvm.Target.from_triple(llvm.get_process_triple()).create_target_machine(
+        cpu=processor.name, features=processor.features, opt=1, codemodel="small", reloc="pic", jit=True
+    )
+    context = llvm.create_context()
+    module = llvm.parse_assembly(text, context)
+    engine = llvm.create_mcjit_compiler(module, machine)
+    engine.finalize_object()
+    address = engine.get_function_address("kernel")
+    engine.remove_module(module)  # only the machine code is needed from here on
+    module.close()
+    return address, engine

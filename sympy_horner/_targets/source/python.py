@@ -1,0 +1,184 @@
+"""A Python module that needs only NumPy."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from ..._functions.formula import Formula
+from ..._ir.code import Code
+from ..._ir.layout import Layout
+from ..._ir.rounding import python_literal
+from ..._lower.arguments import Block, Pattern, bind_arguments
+from ..._lower.calls import lower_functions
+from ..._lower.schedule.places import place_names, schedule
+from ..._lower.schedule.steps import StepOrder
+from .identifiers import Namer, check_function_name
+from .spelling import OPERATORS, Spelling, computed_lines, header, needs_helper, statements, total_of
+
+_OWN_NAMES = r"out|[tv]\d+|ValueError|OverflowError|TypeError|abs|float|len|range|int"
+_FUNCTIONS = {"pow": "power", "re": "real", "im": "imag", "select": "where"}
+_FUNCTIONS |= {name: "arc" + name[1:] for name in ("asin", "acos", "atan", "atan2", "asinh", "acosh", "atanh")}
+_FUNCTIONS |= {name: "logical_" + name for name in ("not", "and", "or")}
+_FROM_MATH = {"erf": "erf", "erfc": "erfc", "tgamma": "gamma", "lgamma": "lgamma"}
+
+_SPELLING = Spelling(
+    python_literal,
+    {
+        **OPERATORS,
+        **{op: f"_each(math.{name}, {{0}})" for op, name in _FROM_MATH.items()},
+        "div": "numpy.divide({0}, {1})",
+        "true": "True",
+        "complex": "_complex({0}, {1})",
+    },
+    lambda op, _: f"numpy.{_FUNCTIONS.get(op, op)}",
+)
+
+_PREPARE = """
+def _prepare(outputs, *values):
+    arrays = [numpy.asarray(value) for value in values]
+    for array in arrays:
+        if array.dtype.kind not in "{kinds}":
+            raise TypeError(f"expected {adjective} numbers, not {{array.dtype}}")
+    shapes = {{array.shape for array in arrays}}
+    out = numpy.empty((outputs, *numpy.broadcast_shapes(*shapes)), {dtype})
+    return out, *(array.astype({dtype}, copy=False)[()] for array in arrays)
+"""
+_COMPLEX = """
+def _complex(real, imaginary):
+    result = numpy.empty(numpy.broadcast(real, imaginary).shape, numpy.complex128)
+    result.real, result.imag = real, imaginary
+    return result[()]
+"""
+_EACH = """
+def _each(function, values):
+    def one(value):
+        try:
+            return function(value)
+        except OverflowError:
+            return math.inf
+        except ValueError:
+            return math.inf if value == 0 else math.nan
+
+    return numpy.vectorize(one, otypes=[float])(values)
+"""
+
+
+def to_python(code: Code, layout: Layout, name: str, args: Any, is_complex: bool | None) -> str:
+    check_function_name(name, "python", _OWN_NAMES)
+    return "\n".join(_Module(code, layout, name, args, is_complex).lines())
+
+
+class _Module:
+    def __init__(self, code: Code, layout: Layout, name: str, args: Any, is_complex: bool | None) -> None:
+        self._code, self._layout, self._name = code, layout, name
+        self._formulas, self._is_complex = lower_functions(code, is_complex)
+        self._arguments = bind_arguments(code, args)
+        self._dtype = "numpy.complex128" if self._is_complex else "numpy.float64"
+        self._namer = Namer("python", temporaries=_OWN_NAMES)
+        self._leaves = [self._namer.fresh(str(leaf)) for leaf in self._arguments.leaves]
+
+    def lines(self) -> Iterator[str]:
+        usage = f"{self._name} takes numbers or arrays, which are broadcast against each other."
+        yield from (
+            f"# {line}".rstrip() for line in header(self._code, self._arguments, self._leaves.__getitem__, [], usage)
+        )
+        ops = {line.op for formula in self._formulas.values() for line in formula.lines}
+        uses_math = not ops.isdisjoint(_FROM_MATH)
+        yield "\n" + "import math\n\n" * uses_math + "import numpy\n"
+        kinds, adjective = ("biufcO", "complex") if self._is_complex else ("biufO", "real")
+        yield _PREPARE.format(kinds=kinds, adjective=adjective, dtype=self._dtype)
+        yield from [_COMPLEX] * ("complex" in ops) + [_EACH] * uses_math
+        for index, formula in self._formulas.items():
+            if needs_helper(formula):
+                yield from self._helper(index, formula)
+        yield from self._function()
+
+    def _helper(self, index: int, formula: Formula) -> Iterator[str]:
+        values = _SPELLING.values(formula)
+        # Every branch is computed at every point, also where it is not chosen and not defined.
+        is_guarded = any(line.guard is not None or line.op == "loop" for line in formula.lines)
+        yield (
+            "\n"
+            + '@numpy.errstate(all="ignore")\n' * is_guarded
+            + f"def _call{index}({', '.join(values[: formula.arity])}):"
+        )
+        indent = "    "
+        for i, line in computed_lines(formula):
+            operands = [values[operand] for operand in line.operands]
+            if line.op == "loop":
+                yield f"{indent}v{total_of(formula, i)}, v{i} = 0.0, {operands[0]}"
+                yield f"{indent}while numpy.any(v{i} <= {operands[1]}):"
+                indent += "    "
+            elif line.op == "total":
+                last = values[formula.lines[line.operands[0]].operands[1]]
+                yield f"{indent}v{i} = v{i} + numpy.where({operands[0]} <= {last}, {operands[1]}, 0.0)"
+                yield f"{indent}{operands[0]} = {operands[0]} + 1.0"
+                indent = indent[4:]
+            else:
+                yield f"{indent}v{i} = {_SPELLING.expression(line, values)}"
+        yield f"    return {values[formula.result]}\n"
+
+    def _call(self, index: int, operands: Sequence[str]) -> str:
+        return _SPELLING.call(self._formulas[index], f"_call{index}", operands)
+
+    def _function(self) -> Iterator[str]:
+        arguments, plan = self._arguments, schedule(self._code, StepOrder(self._code, for_processor=False).steps())
+        parameters = [
+            self._leaves[pattern] if isinstance(pattern, int) else self._namer.fresh(name)
+            for pattern, name in zip(arguments.patterns, arguments.names, strict=True)
+        ]
+        yield f"\ndef {self._name}({', '.join(parameters)}):"
+        for pattern, parameter in zip(arguments.patterns, parameters, strict=True):
+            yield from self._unpack(pattern, parameter)
+        leaves = "".join(f", {leaf}" for leaf in self._leaves)
+        yield f"    (out{leaves or ','}) = _prepare({len(plan.outputs)}{leaves})"
+        names = place_names(
+            [self._leaves[arguments.position[i]] if i in arguments.position else "" for i in plan.inputs],
+            _SPELLING.numbers(self._code, plan),
+            [f"out[{i}]" for i in range(len(plan.outputs))],
+            [f"t{i}" for i in range(len(plan.temporaries))],
+        )
+        for chunk in plan.chunks:
+            yield statements(plan, chunk, names, "    {} = {}", self._call, self._dtype + "({})")
+        yield f"    return {_result(self._layout, 0)[0]}\n"
+
+    def _unpack(self, pattern: Pattern, value: str) -> Iterator[str]:
+        if isinstance(pattern, Block):
+            for offset, index in enumerate(np.ndindex(pattern.shape)):
+                yield f"    {self._leaves[pattern.first + offset]} = {value}{''.join(f'[{i}]' for i in index)}"
+        elif isinstance(pattern, tuple):
+            items = [self._leaves[item] if isinstance(item, int) else self._namer.fresh("item") for item in pattern]
+            yield f"    [{', '.join(items)}] = {value}"
+            for item, name in zip(pattern, items, strict=True):
+                yield from self._unpack(item, name)
+
+
+def _result(layout: Layout, first: int) -> tuple[str, int]:
+    """The expression for the outputs from `first` on, and the first output that it leaves."""
+    if layout.kind == "scalar":
+        return f"out[{first}]", first + 1
+    if layout.kind in ("matrix", "array"):
+        stop = first + math.prod(layout.shape)
+        return f"out[{first}:{stop}].reshape({layout.shape} + out.shape[1:])", stop
+    items = []
+    for child in layout.children:
+        item, first = _result(child, first)
+        items.append(item)
+    if layout.kind == "dict":
+        keys = [_key(key) for key in layout.keys]
+        if len(set(keys)) < len(keys):
+            raise ValueError("the keys of the outputs must differ as text, to be written to a Python module")
+        return "{" + ", ".join(f"{key}: {item}" for key, item in zip(keys, items, strict=True)) + "}", first
+    joined = ", ".join(items)
+    return (f"({joined}{',' * (len(items) == 1)})" if layout.kind == "tuple" else f"[{joined}]"), first
+
+
+def _key(key: Any) -> str:
+    """A key that is no Python literal, such as a symbol, is written as its name."""
+    if isinstance(key, tuple):
+        return "(" + "".join(f"{_key(item)}, " for item in key) + ")"
+    return ascii(key if key is None or type(key) in (str, bytes, int, bool) else str(key))

@@ -1,0 +1,1 @@
+"""Runs the jobs of a search, on threads or on an executor."""
