@@ -18,7 +18,7 @@ from .draft import Draft, members, offsets, operand_lists
 from .names import find_inputs, input_nodes
 from .polynomial import whole
 from .products import TooLarge, Work, exact, merged, power_by_squaring
-from .walks import monomial_classes, operands_first, spread_to_users
+from .._support.walks import monomial_classes, operands_first, spread_to_users
 
 Monomial: TypeAlias = tuple[Factor, ...]  # positions among the bracketed variables, rising, with their exponents
 Coefficients: TypeAlias = dict[Monomial, Term]  # each one product, with an exact number
@@ -215,6 +215,8 @@ def _with_leaves(layout: Layout, leaves: Iterator[Layout]) -> Layout:
     children = [_with_leaves(child, leaves) for child in layout.children]
     if layout.kind in ("matrix", "array"):
         return _nested_lists(children, layout.shape)
+    if layout.kind == "sparse":
+        return Layout("dict", tuple(children), layout.keys)
     return Layout("list", tuple(children)) if layout.kind == "set" else replace(layout, children=tuple(children))
 
 

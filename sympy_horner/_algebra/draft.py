@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from .._ir.expression import Expression, NodeKind, Number, Table, Term
 from .._ir.layout import Layout
-from .walks import operands_first
+from .._support.walks import operands_first
 
 
 def offsets(counts: ArrayLike) -> NDArray[np.int64]:

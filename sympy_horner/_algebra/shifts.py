@@ -22,7 +22,7 @@ from .names import input_nodes
 from .polynomial import Polynomial, as_factor, read_sums, whole
 from .products import TooLarge, Work
 from .sketch import Sketch
-from .walks import spread_to_users
+from .._support.walks import spread_to_users
 
 Form: TypeAlias = dict[int, Fraction]  # a linear combination of columns
 

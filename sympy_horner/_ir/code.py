@@ -40,6 +40,13 @@ class Code:
     inputs: tuple[sympy.Basic, ...]
     numbers: tuple[Number, ...]
     functions: tuple[Function, ...]
+    parameters: tuple[sympy.Basic, ...] = ()  # variables that stay fixed over many points; not all need be inputs
+
+    @property
+    def fixed_inputs(self) -> list[int]:
+        """The indices of the inputs that are parameters."""
+        parameters = set(self.parameters)
+        return [index for index, leaf in enumerate(self.inputs) if leaf in parameters]
 
     def count(self) -> OpCounts:
         tally = np.bincount(self.op, minlength=len(Op)).tolist()

@@ -10,7 +10,7 @@ import numpy as np
 import sympy
 from sympy.polys.rings import PolyElement
 
-Kind = Literal["scalar", "list", "tuple", "dict", "matrix", "array", "set", "verbatim"]
+Kind = Literal["scalar", "list", "tuple", "dict", "matrix", "sparse", "array", "set", "verbatim"]
 
 MAX_NESTING = 100
 
@@ -20,6 +20,7 @@ class Layout:
     """A tree whose scalars stand for the outputs, in depth-first order.
 
     A dict has one key for each child. A matrix or an array has a shape, a class, and scalar children row by row.
+    A sparse matrix has the same for its stored entries alone, and their `(row, column)` as keys, in rising order.
     A tuple or a set has a class unless it is the built-in one. A verbatim item is no output: it is `keys[0]`, and
     only the hooks make one.
     """
@@ -51,6 +52,8 @@ class Layout:
             return items
         if self.kind == "dict":
             return dict(zip(self.keys, items, strict=True))
+        if self.kind == "sparse":
+            return (self.container or sympy.SparseMatrix)(*self.shape, dict(zip(self.keys, items, strict=True)))
         defaults = {"matrix": sympy.Matrix, "array": sympy.Array, "set": set, "tuple": tuple}
         container: Any = self.container or defaults[self.kind]
         if self.kind == "matrix":
@@ -65,10 +68,13 @@ class Layout:
 SCALAR = Layout()
 
 
-def take_apart(structure: Any, *, verbatim: bool = False, keys: bool = False) -> tuple[list[sympy.Basic], Layout]:
+def take_apart(
+    structure: Any, *, verbatim: bool = False, keys: bool = False, sparse: bool = False
+) -> tuple[list[sympy.Basic], Layout]:
     """The outputs in `structure` and its layout. What is no expression is an error, or with `verbatim` is kept.
 
-    With `keys`, a dict whose keys are all expressions is read as pairs of outputs.
+    With `keys`, a dict whose keys are all expressions is read as pairs of outputs. With `sparse`, the zeros of a
+    sparse matrix are no outputs.
     """
     outputs: list[sympy.Basic] = []
 
@@ -80,6 +86,9 @@ def take_apart(structure: Any, *, verbatim: bool = False, keys: bool = False) ->
     def visit(item: Any, depth: int) -> Layout:
         if isinstance(item, PolyElement):
             item = item.as_expr()
+        if sparse and isinstance(item, sympy.SparseMatrix | sympy.ImmutableSparseMatrix):
+            stored = dict(sorted(((int(i), int(j)), entry) for (i, j), entry in item.todok().items()))
+            return Layout("sparse", entries(stored.values()), tuple(stored), tuple(map(int, item.shape)), type(item))
         if isinstance(item, sympy.MatrixBase):
             return Layout("matrix", entries(item.flat()), shape=tuple(map(int, item.shape)), container=type(item))
         if isinstance(item, (sympy.NDimArray, np.ndarray)):

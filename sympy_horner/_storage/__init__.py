@@ -1,4 +1,4 @@
-"""Saved programs. docs/file-formats.md describes the format; loading runs no code from the file."""
+"""Saved programs. docs/saved-programs.md describes the format; loading runs no code from the file."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""Walks over the nodes of an Expression. Node n has the operands `operand[start[n]:start[n + 1]]`."""
+"""Walks over the nodes of a DAG. Node n has the operands `operand[start[n]:start[n + 1]]`."""
 
 import numpy as np
 

@@ -1,0 +1,42 @@
+"""A program as a set-up, which runs once for given values of some inputs, and the rest, which runs for each point."""
+
+from __future__ import annotations
+
+from collections.abc import Collection
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+import sympy
+
+from .._ir.code import Code, Op
+from .._support.walks import spread_to_users
+from .editing import Editor, operand_lists, pruned
+
+_FIXED, _VARYING = 1, 2  # and 0 for what depends on no input
+
+
+class Split(NamedTuple):
+    """`point` has the inputs of the whole, of which it reads no fixed one, and then one for each output of `setup`.
+
+    A sum in `setup` can be sensitive through its use in `point`, so a target must not fuse anything in `setup`.
+    """
+
+    setup: Code
+    point: Code
+
+
+def split(code: Code, fixed: Collection[int]) -> Split:
+    """`fixed` has indices into `code.inputs`."""
+    start, operand = operand_lists(code)
+    is_input = code.op == Op.INPUT
+    stage = np.zeros(len(code.op), np.int32)
+    stage[is_input] = np.where(np.isin(code.left[is_input], list(fixed)), _FIXED, _VARYING)
+    spread_to_users(start, operand, stage)
+    read_for_each_point = np.concatenate([operand[np.repeat(stage == _VARYING, np.diff(start))], code.outputs])
+    carried = np.unique(read_for_each_point[stage[read_for_each_point] == _FIXED])
+    whole = replace(code, parameters=())
+    editor = Editor(whole)
+    for position, i in enumerate(carried.tolist()):
+        editor.replace(i, editor.input(sympy.Dummy(f"fixed{position}")))
+    return Split(pruned(replace(whole, outputs=carried)), editor.finish())
