@@ -8,6 +8,8 @@ from fractions import Fraction
 import pytest
 
 from sympy_horner._core.base.views import Source
+from sympy_horner._core.graph.dag import Graph
+from sympy_horner._core.graph.debug import dump, verify
 from sympy_horner._core.graph.from_system import horner, term_by_term
 from sympy_horner._core.passes.anneal import anneal
 from sympy_horner._core.passes.factoring import factor_partially
@@ -56,6 +58,7 @@ def check_passes(rng, expression, graphs, rings):
     for graph in graphs:
         for name in ["start", *rng.sample(list(PASSES), len(PASSES))]:
             before, graph = graph.cost, PASSES[name](graph) if name in PASSES else graph
+            verify(graph)
             assert graph.cost <= before, name
             assert [of_code(to_code(graph, expression), ring) for ring in rings] == wanted, name
 
@@ -182,6 +185,19 @@ def test_pairs_finds_a_sum_that_the_nesting_hides():
 def test_factoring_takes_out_a_common_factor():
     graph = term_by_term(system_of(polynomials(3, [[(1, (1, 1, 0)), (-1, (1, 0, 1))]])))
     assert (graph.cost, factor_partially(graph).cost) == (3, 2)
+
+
+def test_a_graph_prints_a_line_for_each_node():
+    graph = horner(system_of(polynomials(2, [[(3, (1, 1)), (-1, (1, 0))]])), [0, 1])
+    names = {}
+    *lines, last = dump(graph).replace("input 0", "5").replace("input 1", "7").splitlines()
+    exec("\n".join(lines), names)
+    assert eval(last.removeprefix("return"), names) == 3 * 5 * 7 - 5
+
+
+def test_verify_refuses_a_graph_without_its_constants():
+    with pytest.raises(AssertionError, match="no constants"):
+        verify(Graph.__new__(Graph))
 
 
 def test_placement_returns_a_content_that_does_not_pay():

@@ -4,9 +4,7 @@ from libcpp.vector cimport vector
 
 from ..base.arithmetic cimport field_add, field_multiply, field_signed
 from ..base.constants cimport Constants
-
-# A literal is 2 * node, plus 1 for its negative: signs are free, so they live on the edges.
-ctypedef int32_t Literal
+from ..base.references cimport Literal, is_negative
 
 cdef enum:
     NONE = -2  # no literal; -1 is how functions raise
@@ -55,11 +53,11 @@ cdef inline bint has_operands(int32_t op) noexcept nogil:
 
 cdef inline int64_t constant_of(const Node *node, Literal literal) noexcept nogil:
     cdef int64_t size = <int64_t>node.a << 31 | node.b
-    return -size if literal & 1 else size
+    return -size if is_negative(literal) else size
 
 
 cdef inline Print signed_print(const Node *node, Literal literal) noexcept nogil:
-    return Print(field_signed(node.fingerprint.value, literal), node.fingerprint.bound)
+    return Print(field_signed(node.fingerprint.value, is_negative(literal)), node.fingerprint.bound)
 
 
 cdef inline Print combine(int32_t op, Print x, Print y) noexcept nogil:

@@ -4,6 +4,7 @@ cimport cython
 
 from ..base.arithmetic cimport field_noise, field_unsigned, highest_bit, magnitude, mix_pair
 from ..base.constants cimport NOT_FOLDED, fingerprint, is_small
+from ..base.references cimport is_negative, literal_of, negated_if, node_of, positive, renumbered, signs_differ
 from ..._support.signals cimport check_signals
 
 
@@ -30,13 +31,13 @@ cdef class Graph:
             while self.slots[slot] >= 0:
                 other = &self.nodes[self.slots[slot]].fingerprint
                 if field_unsigned(other.value) == key and other.bound == node.fingerprint.bound:
-                    return 2 * self.slots[slot] + (other.value != node.fingerprint.value)
+                    return negated_if(literal_of(self.slots[slot]), other.value != node.fingerprint.value)
                 slot = (slot + 1) & mask
             self.slots[slot] = self.nodes.size()
         self.nodes.push_back(node)
         if 2 * self.nodes.size() > self.slots.size():
             self.grow()
-        return 2 * (self.nodes.size() - 1)
+        return literal_of(self.nodes.size() - 1)
 
     cdef int grow(self) except -1 nogil:
         cdef uint64_t slot, node
@@ -53,7 +54,7 @@ cdef class Graph:
         cdef int64_t size = magnitude(constant)
         cdef uint64_t value = fingerprint(size)
         cdef Print both = Print(value, 0 if self.cancels else value)
-        return self.intern(Node(both, size >> 31, size & 0x7FFFFFFF, CONSTANT)) ^ (constant < 0)
+        return negated_if(self.intern(Node(both, size >> 31, size & 0x7FFFFFFF, CONSTANT)), constant < 0)
 
     cdef Literal leaf(self, int32_t op, int32_t index, int64_t identity) except -1 nogil:
         cdef uint64_t value = field_noise(op, identity)
@@ -63,11 +64,11 @@ cdef class Graph:
         return self.intern(node[0])
 
     cdef Literal add(self, Literal x, Literal y) except -1 nogil:
-        cdef const Node *left = &self.nodes[x >> 1]
-        cdef const Node *right = &self.nodes[y >> 1]
+        cdef const Node *left = &self.nodes[node_of(x)]
+        cdef const Node *right = &self.nodes[node_of(y)]
         cdef int64_t folded
-        if x >> 1 == ZERO or y >> 1 == ZERO:
-            return y if x >> 1 == ZERO else x
+        if positive(x) == ZERO or positive(y) == ZERO:
+            return y if positive(x) == ZERO else x
         if x == y:  # as a product, the 2 can join other constants
             return self.scale(2, x)
         if left.op == CONSTANT and right.op == CONSTANT:
@@ -77,23 +78,24 @@ cdef class Graph:
         return self.intern(Node(combine(ADD, signed_print(left, x), signed_print(right, y)), x, y, ADD))
 
     cdef Literal multiply(self, Literal x, Literal y) except -1 nogil:
-        cdef const Node *left = &self.nodes[x >> 1]
-        cdef const Node *right = &self.nodes[y >> 1]
+        cdef const Node *left = &self.nodes[node_of(x)]
+        cdef const Node *right = &self.nodes[node_of(y)]
         cdef int64_t folded
-        if x >> 1 == ZERO or y >> 1 == ZERO:
+        if positive(x) == ZERO or positive(y) == ZERO:
             return ZERO
-        if x & ~1 == ONE or y & ~1 == ONE:
-            return x ^ y ^ ONE
+        if positive(x) == ONE or positive(y) == ONE:
+            return negated_if(positive(y if positive(x) == ONE else x), signs_differ(x, y))
         # Two large constants stay apart: folding the squares of a high power would exhaust the memory.
         if left.op == right.op == CONSTANT and (is_small(constant_of(left, x)) or is_small(constant_of(right, y))):
             folded = self.constants.product(constant_of(left, x), constant_of(right, y))
             if folded != NOT_FOLDED:
                 return self.constant(folded)
-        return self.intern(Node(combine(MUL, left.fingerprint, right.fingerprint), x & ~1, y & ~1, MUL)) ^ ((x ^ y) & 1)
+        cdef Node product = Node(combine(MUL, left.fingerprint, right.fingerprint), positive(x), positive(y), MUL)
+        return negated_if(self.intern(product), signs_differ(x, y))
 
     cdef Literal apply(self, Literal function, Literal operand) except -1 nogil:
-        cdef Print argument = signed_print(&self.nodes[operand >> 1], operand)
-        cdef uint64_t applied = self.nodes[function >> 1].fingerprint.value
+        cdef Print argument = signed_print(&self.nodes[node_of(operand)], operand)
+        cdef uint64_t applied = self.nodes[node_of(function)].fingerprint.value
         cdef uint64_t value = field_noise(applied, mix_pair(argument.value, argument.bound))
         return self.intern(Node(Print(value, 0 if self.cancels else value), function, operand, APPLY))
 
@@ -104,7 +106,7 @@ cdef class Graph:
 
     cdef Literal scale(self, int64_t constant, Literal x) except -1 nogil:
         if magnitude(constant) == 1:
-            return x ^ (constant < 0)
+            return negated_if(x, constant < 0)
         return self.multiply(self.constant(constant), x)
 
     cdef Literal power(self, Literal base, int64_t exponent) except -1 nogil:
@@ -119,26 +121,26 @@ cdef class Graph:
         return result
 
     cdef Literal invert(self, Literal x) except -1 nogil:
-        if x >> 1 == ZERO:
+        if positive(x) == ZERO:
             with gil:
                 raise ZeroDivisionError("the input divides by zero")
-        return self.apply(self.leaf(FUNCTION, INVERSE, INVERSE), x & ~1) ^ (x & 1)
+        return negated_if(self.apply(self.leaf(FUNCTION, INVERSE, INVERSE), positive(x)), is_negative(x))
 
     cdef Literal bracket(self, Literal x) except -1 nogil:
         if self.cancels:
             return x
-        return self.apply(self.leaf(FUNCTION, BRACKET, BRACKET), x & ~1) ^ (x & 1)
+        return negated_if(self.apply(self.leaf(FUNCTION, BRACKET, BRACKET), positive(x)), is_negative(x))
 
     cdef int count_uses(self, vector[int32_t] &uses) except -1 nogil:
         cdef Py_ssize_t node
         cdef Literal output
         uses.assign(self.nodes.size(), 0)
         for output in self.outputs:
-            uses[output >> 1] += 2  # so that no pass takes an output for a private operand
+            uses[node_of(output)] += 2  # so that no pass takes an output for a private operand
         for node in range(<Py_ssize_t>self.nodes.size() - 1, -1, -1):
             if uses[node] and has_operands(self.nodes[node].op):
-                uses[self.nodes[node].a >> 1] += 1
-                uses[self.nodes[node].b >> 1] += 1
+                uses[node_of(self.nodes[node].a)] += 1
+                uses[node_of(self.nodes[node].b)] += 1
         return 0
 
     cdef int finish(self) except -1 nogil:
@@ -150,16 +152,16 @@ cdef class Graph:
         self.slots.swap(no_slots)
         self.count_uses(moved)
         for index in range(<Py_ssize_t>self.nodes.size()):
-            if moved[index] or 2 * index <= ONE:
+            if moved[index] or index <= node_of(ONE):
                 node = self.nodes[index]
                 if has_operands(node.op):
-                    node.a = 2 * moved[node.a >> 1] + (node.a & 1)
-                    node.b = 2 * moved[node.b >> 1] + (node.b & 1)
+                    node.a = renumbered(moved.data(), node.a)
+                    node.b = renumbered(moved.data(), node.b)
                 self.nodes[kept], moved[index] = node, kept
                 kept += 1
                 self.cost += is_arithmetic(node.op)
                 self.has_inverses |= node.op == FUNCTION and node.a == INVERSE
         self.nodes.resize(kept)
         for index in range(<Py_ssize_t>self.outputs.size()):
-            self.outputs[index] = 2 * moved[self.outputs[index] >> 1] + (self.outputs[index] & 1)
+            self.outputs[index] = renumbered(moved.data(), self.outputs[index])
         return 0

@@ -5,6 +5,7 @@ from libc.stdint cimport int32_t, int64_t, uint8_t
 from libcpp.vector cimport vector
 
 from ..base.copies cimport to_array
+from ..base.references cimport is_negative, literal_of, negated_if, node_of, positive, signs_differ, translated
 from .dag cimport (
     ADD,
     APPLY,
@@ -48,7 +49,7 @@ cdef class Exporter:
     cdef vector[int32_t] uses
     cdef vector[uint8_t] only_multiplied
     cdef vector[uint8_t] inverted  # its instruction holds the reciprocal, for its users to divide by
-    cdef vector[int32_t] place  # 2 * instruction, plus 1 if that holds the negative; -1 for an unwritten constant
+    cdef vector[Literal] place  # its instruction, negative if that holds the negative; -1 for an unwritten constant
     cdef vector[int32_t] negated  # the instruction with the other sign, once there is one
 
     cdef vector[uint8_t] op
@@ -67,9 +68,9 @@ cdef class Exporter:
         for index in range(count):
             node = &self.graph.nodes[index]
             if has_operands(node.op) and node.op != MUL:
-                self.only_multiplied[node.a >> 1] = self.only_multiplied[node.b >> 1] = False
+                self.only_multiplied[node_of(node.a)] = self.only_multiplied[node_of(node.b)] = False
         for output in self.graph.outputs:
-            self.only_multiplied[output >> 1] = False
+            self.only_multiplied[node_of(output)] = False
         self.inverted.assign(count, False)
         self.place.assign(count, -1)
         self.negated.assign(count, -1)
@@ -77,7 +78,7 @@ cdef class Exporter:
             check_signals(index)
             node = &self.graph.nodes[index]
             if node.op == INPUT:
-                self.place[index] = 2 * self.write(OP_INPUT, node.a, 0)
+                self.place[index] = literal_of(self.write(OP_INPUT, node.a, 0))
             elif node.op == ADD:
                 self.write_sum(index, self.signed_place(node.a), self.signed_place(node.b))
             elif node.op == MUL:
@@ -95,50 +96,53 @@ cdef class Exporter:
         return self.op.size() - 1
 
     cdef int32_t write_constant(self, Literal literal) except -1 nogil:
-        self.words.push_back(constant_of(&self.graph.nodes[literal >> 1], literal))
+        self.words.push_back(constant_of(&self.graph.nodes[node_of(literal)], literal))
         return self.write(OP_CONSTANT, self.words.size() - 1, 0)
 
-    cdef int32_t signed_place(self, Literal literal) except -1 nogil:
-        if self.place[literal >> 1] < 0:
-            self.place[literal >> 1] = 2 * self.write_constant(literal & ~1)
-        return self.place[literal >> 1] ^ (literal & 1)
+    cdef Literal signed_place(self, Literal literal) except -1 nogil:
+        if self.place[node_of(literal)] < 0:
+            self.place[node_of(literal)] = literal_of(self.write_constant(positive(literal)))
+        return translated(self.place.data(), literal)
 
     cdef int32_t exactly(self, Literal literal) except -1 nogil:
         """An instruction with the literal's value, sign included."""
-        cdef int32_t node = literal >> 1
+        cdef int32_t node = node_of(literal)
         cdef bint constant = self.graph.nodes[node].op == CONSTANT
-        if not (constant and literal & 1) and not self.signed_place(literal) & 1:
-            return self.place[node] >> 1
+        if not (constant and is_negative(literal)) and not is_negative(self.signed_place(literal)):
+            return node_of(self.place[node])
         if self.negated[node] < 0 and constant:
             self.negated[node] = self.write_constant(literal)
         elif self.negated[node] < 0:
-            self.negated[node] = self.write(OP_NEG, self.place[node] >> 1, 0)
+            self.negated[node] = self.write(OP_NEG, node_of(self.place[node]), 0)
         return self.negated[node]
 
-    cdef int write_sum(self, Py_ssize_t index, int32_t x, int32_t y) except -1 nogil:
-        if x & 1 == y & 1:
-            self.place[index] = 2 * self.write(OP_ADD, x >> 1, y >> 1) + (x & 1)
-        elif x & 1:
-            self.place[index] = 2 * self.write(OP_SUB, y >> 1, x >> 1)
+    cdef int write_sum(self, Py_ssize_t index, Literal x, Literal y) except -1 nogil:
+        if not signs_differ(x, y):
+            self.place[index] = negated_if(literal_of(self.write(OP_ADD, node_of(x), node_of(y))), is_negative(x))
+        elif is_negative(x):
+            self.place[index] = literal_of(self.write(OP_SUB, node_of(y), node_of(x)))
         else:
-            self.place[index] = 2 * self.write(OP_SUB, x >> 1, y >> 1)
+            self.place[index] = literal_of(self.write(OP_SUB, node_of(x), node_of(y)))
         return 0
 
     cdef int write_product(self, Py_ssize_t index, Literal a, Literal b) except -1 nogil:
-        if self.inverted[a >> 1]:
+        if self.inverted[node_of(a)]:
             a, b = b, a
-        cdef int32_t x = self.signed_place(a), y = self.signed_place(b)
-        cdef bint divides = self.inverted[b >> 1] and not self.inverted[a >> 1]
-        self.place[index] = 2 * self.write(OP_DIV if divides else OP_MUL, x >> 1, y >> 1) + ((x ^ y) & 1)
-        return self.settle_reciprocal(index) if self.inverted[a >> 1] else 0
+        cdef Literal x = self.signed_place(a), y = self.signed_place(b)
+        cdef bint divides = self.inverted[node_of(b)] and not self.inverted[node_of(a)]
+        cdef int32_t product = self.write(OP_DIV if divides else OP_MUL, node_of(x), node_of(y))
+        self.place[index] = negated_if(literal_of(product), signs_differ(x, y))
+        return self.settle_reciprocal(index) if self.inverted[node_of(a)] else 0
 
     cdef int settle_reciprocal(self, Py_ssize_t index) except -1 nogil:
         """The node's instruction holds its reciprocal. Either its users divide, or it is inverted now."""
-        cdef int32_t held = self.place[index]
+        cdef Literal held = self.place[index]
+        cdef int32_t quotient
         if self.only_multiplied[index] and (self.uses[index] == 1 or self.always_divide):
             self.inverted[index] = True
         else:
-            self.place[index] = 2 * self.write(OP_DIV, self.signed_place(ONE) >> 1, held >> 1) + (held & 1)
+            quotient = self.write(OP_DIV, node_of(self.signed_place(ONE)), node_of(held))
+            self.place[index] = negated_if(literal_of(quotient), is_negative(held))
         return 0
 
     cdef int write_call(self, Py_ssize_t index) except -1 nogil:
@@ -148,7 +152,7 @@ cdef class Exporter:
         cdef int32_t first = self.call_operands.size()
         while node.op == APPLY:
             operands.push_back(node.b)
-            node = &self.graph.nodes[node.a >> 1]
+            node = &self.graph.nodes[node_of(node.a)]
         if <int32_t>operands.size() < (1 if node.a < 0 else self.arity[node.a]):
             return 0
         if node.a == BRACKET or node.a == INVERSE:
@@ -157,5 +161,5 @@ cdef class Exporter:
         while not operands.empty():
             self.call_operands.push_back(self.exactly(operands.back()))
             operands.pop_back()
-        self.place[index] = 2 * self.write(OP_CALL, node.a, first)
+        self.place[index] = literal_of(self.write(OP_CALL, node.a, first))
         return 0

@@ -5,6 +5,7 @@ from libc.stdint cimport int32_t, int64_t
 from libcpp.vector cimport vector
 
 from ..base.constants cimport Split
+from ..base.references cimport translated
 from .dag cimport FUNCTION, INPUT, ONE, PRODUCTS, SUMS, ZERO, Graph, Literal
 from ..polynomials.nesting cimport JOIN, PUSH, Nesting, Step
 from ..polynomials.system cimport (
@@ -56,7 +57,7 @@ cdef class Builder:
             for atom in self.system.atoms:
                 self.literal.push_back(self.build_atom(atom))
             for output in self.system.outputs:
-                self.graph.outputs.push_back(self.literal[output >> 1] ^ (output & 1))
+                self.graph.outputs.push_back(translated(self.literal.data(), output))
             self.graph.finish()
         return self.graph
 
@@ -68,7 +69,7 @@ cdef class Builder:
         if atom.kind == FUNCTION_ATOM:
             return self.graph.leaf(FUNCTION, atom.first, atom.first)
         if atom.kind == APPLY_ATOM:
-            return self.graph.apply(self.literal[atom.first], self.literal[atom.second >> 1] ^ (atom.second & 1))
+            return self.graph.apply(self.literal[atom.first], translated(self.literal.data(), atom.second))
         if atom.kind == INVERSE_ATOM:
             return self.graph.invert(self.graph.power(self.literal[atom.first], atom.second))
         if atom.kind != POLYNOMIAL_ATOM:

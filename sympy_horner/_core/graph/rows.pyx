@@ -3,6 +3,7 @@
 cimport cython
 from libcpp.algorithm cimport sort
 
+from ..base.references cimport is_negative, literal_of, negated_if, node_of, translated
 from .dag cimport ADD, APPLY, NONE, Node, has_operands
 
 
@@ -32,11 +33,11 @@ cdef class Rows:
             while not stack.empty():
                 item = stack.back()
                 stack.pop_back()
-                operand = &self.graph.nodes[item >> 1]
-                if operand.op == node.op != APPLY and self.uses[item >> 1] == 1:
-                    self.rows[item >> 1].op = node.op
-                    stack.push_back(operand.b ^ (item & 1))  # in a product, items have no sign
-                    stack.push_back(operand.a ^ (item & 1))
+                operand = &self.graph.nodes[node_of(item)]
+                if operand.op == node.op != APPLY and self.uses[node_of(item)] == 1:
+                    self.rows[node_of(item)].op = node.op
+                    stack.push_back(negated_if(operand.b, is_negative(item)))  # in a product, items have no sign
+                    stack.push_back(negated_if(operand.a, is_negative(item)))
                 else:
                     self.items.push_back(item)
                     self.rows[index].size += 1
@@ -47,7 +48,7 @@ cdef class Rows:
         self.rows.push_back(Row(op, size, self.items.size()))
         for i in range(size):
             self.items.push_back(items[i])
-        return 2 * (self.rows.size() - 1)
+        return literal_of(self.rows.size() - 1)
 
     cdef int write(self, Graph result) except -1 nogil:
         cdef vector[Literal] moved
@@ -58,14 +59,14 @@ cdef class Rows:
         cdef Row row
         moved.assign(self.rows.size(), NONE)
         for output in self.graph.outputs:
-            stack.push_back(output >> 1)
+            stack.push_back(node_of(output))
             while not stack.empty():
                 index = stack.back()
                 row = self.rows[index]
                 if moved[index] == NONE:
                     for i in range(row.first + row.size - 1, row.first - 1, -1):
-                        if moved[self.items[i] >> 1] == NONE:
-                            stack.push_back(self.items[i] >> 1)
+                        if moved[node_of(self.items[i])] == NONE:
+                            stack.push_back(node_of(self.items[i]))
                     if stack.back() != index:
                         continue
                     if row.size:
@@ -73,7 +74,7 @@ cdef class Rows:
                     else:
                         moved[index] = result.copy_leaf(&self.graph.nodes[index])
                 stack.pop_back()
-            result.outputs.push_back(moved[output >> 1] ^ (output & 1))
+            result.outputs.push_back(translated(moved.data(), output))
         return result.finish()
 
     cdef Literal write_row(self, Row row, const vector[Literal] &moved, Graph result) except -1 nogil:
@@ -86,6 +87,6 @@ cdef class Rows:
         for i in range(row.size):
             copies += 1
             if row.op != ADD or i + 1 == row.size or items[i + 1] != items[i]:
-                item, copies = result.scale(copies, moved[items[i] >> 1] ^ (items[i] & 1)), 0
+                item, copies = result.scale(copies, translated(moved.data(), items[i])), 0
                 total = item if total == NONE else result.operate(row.op, total, item)
         return total

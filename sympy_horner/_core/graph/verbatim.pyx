@@ -5,6 +5,7 @@ from libcpp.vector cimport vector
 
 from ..base.arithmetic cimport magnitude
 from ..base.constants cimport Constants
+from ..base.references cimport negated, negated_if
 from .dag cimport FUNCTION, INPUT, ONE, PRODUCTS, SUMS, ZERO, Graph, Literal
 from ..base.views cimport (
     CALL_NODE,
@@ -76,11 +77,11 @@ def from_code(Instructions instructions not None, Constants constants not None, 
                 for operand in range(right, right + instructions.arity[left]):
                     result = graph.apply(result, literal[instructions.call_operands[operand]])
             elif op == OP_NEG:
-                result = literal[left] ^ 1
+                result = negated(literal[left])
             elif op == OP_MUL or op == OP_DIV:
                 result = graph.multiply(literal[left], literal[right] if op == OP_MUL else graph.invert(literal[right]))
             else:
-                result = graph.add(literal[left], literal[right] ^ (op == OP_SUB))
+                result = graph.add(literal[left], negated_if(literal[right], op == OP_SUB))
             literal.push_back(result)
         for i in range(instructions.outputs.shape[0]):
             graph.outputs.push_back(literal[instructions.outputs[i]])

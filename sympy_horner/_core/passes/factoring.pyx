@@ -5,6 +5,7 @@ from libcpp.queue cimport priority_queue
 from libcpp.utility cimport pair
 from libcpp.vector cimport vector
 
+from ..base.references cimport node_of
 from ..graph.dag cimport ADD, MUL, NONE, Graph, Literal
 from ..graph.rows cimport Row, Rows
 from ..._support.signals cimport check_signals
@@ -41,7 +42,7 @@ cdef class Factorer:
         self.table = table
 
     cdef inline bint is_private_product(self, Literal item) noexcept nogil:
-        cdef Py_ssize_t index = item >> 1
+        cdef Py_ssize_t index = node_of(item)
         if self.table.rows[index].op != MUL or self.table.rows[index].size < 2:
             return False
         return index >= <Py_ssize_t>self.table.uses.size() or self.table.uses[index] == 1
@@ -55,7 +56,7 @@ cdef class Factorer:
         self.holders.clear()
         for i in range(row.size):
             if self.is_private_product(self.summands[i]):
-                product = self.table.rows[self.summands[i] >> 1]
+                product = self.table.rows[node_of(self.summands[i])]
                 for j in range(product.first, product.first + product.size):
                     self.holders.push_back(Keyed(self.table.items[j], i))
         self.work += self.holders.size()
@@ -94,7 +95,7 @@ cdef class Factorer:
         cdef Literal operands[2]
         self.group.clear()
         for position in self.positions:
-            product = &self.table.rows[self.summands[position] >> 1]
+            product = &self.table.rows[node_of(self.summands[position])]
             i = product.first
             while self.table.items[i] != factor:
                 i += 1

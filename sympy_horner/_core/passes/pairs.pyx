@@ -5,6 +5,7 @@ from libc.stdint cimport int32_t, uint64_t
 from libcpp.algorithm cimport sort
 from libcpp.vector cimport vector
 
+from ..base.references cimport is_negative, literal_of, negated_if, node_of
 from ..graph.dag cimport ADD, MUL, NONE, Graph, Literal, is_arithmetic
 from ..graph.rows cimport Row, Rows
 from ..base.sorting cimport Keyed, sort_keyed
@@ -12,6 +13,11 @@ from ..._support.watch cimport Watch
 
 cdef enum:
     PAIR_WINDOW = 64  # in a longer row, only operands this near each other are paired: the work stays near-linear
+
+
+cdef inline Py_ssize_t tally_of(Literal item, int32_t op) noexcept nogil:
+    """Where `appearances` counts the item in rows of this kind."""
+    return 2 * node_of(item) + (op == MUL)
 
 
 def extract_pairs(Graph graph not None, Py_ssize_t minimum, double percent, Watch watch not None):
@@ -57,6 +63,7 @@ cdef class Extractor:
         cdef Py_ssize_t index, i, j, size
         cdef Row row
         cdef Literal *items
+        cdef Literal alias
         cdef vector[Literal] shared
         cdef vector[int32_t] copy
         self.appearances.assign(2 * self.table.rows.size(), 0)
@@ -64,9 +71,10 @@ cdef class Extractor:
             row = self.table.rows[index]
             items = self.table.items.data() + row.first
             for i in range(row.size):
-                while self.table.rows[items[i] >> 1].size == 1:
-                    items[i] = self.table.items[self.table.rows[items[i] >> 1].first] ^ (items[i] & 1)
-                self.appearances[(items[i] & ~1) + (row.op == MUL)] += row.size > 1
+                while self.table.rows[node_of(items[i])].size == 1:
+                    alias = self.table.items[self.table.rows[node_of(items[i])].first]
+                    items[i] = negated_if(alias, is_negative(items[i]))
+                self.appearances[tally_of(items[i], row.op)] += row.size > 1
         self.occurrences.clear()
         for index in range(<Py_ssize_t>self.table.rows.size()):
             row = self.table.rows[index]
@@ -74,7 +82,7 @@ cdef class Extractor:
                 continue
             shared.clear()
             for i in range(row.first, row.first + row.size):
-                if self.appearances[(self.table.items[i] & ~1) + (row.op == MUL)] > 1:
+                if self.appearances[tally_of(self.table.items[i], row.op)] > 1:
                     shared.push_back(self.table.items[i])
             size = shared.size()
             if size < 2:
@@ -93,7 +101,8 @@ cdef class Extractor:
 
     cdef inline uint64_t pair_key(self, int32_t op, Literal x, Literal y) noexcept nogil:
         """The same for x + y and -x - y. Dense, so that sorting takes few passes."""
-        return 2 * (<uint64_t>(x >> 1) * 2 * self.appearances.size() + (y ^ (x & 1))) + (op == MUL)
+        cdef uint64_t radix = 2 * self.appearances.size()
+        return 2 * (node_of(x) * radix + negated_if(y, is_negative(x))) + (op == MUL)
 
     cdef int extract(self, Py_ssize_t first) except -1 nogil:
         cdef uint64_t key = self.occurrences[first].key, radix = 2 * self.appearances.size()
@@ -101,21 +110,21 @@ cdef class Extractor:
         cdef Literal shared = NONE
         cdef Py_ssize_t i = first
         cdef int32_t host
-        pair[0], pair[1] = 2 * ((key >> 1) // radix), (key >> 1) % radix
+        pair[0], pair[1] = literal_of(key // 2 // radix), key // 2 % radix
         self.hosts.clear()
         while i < <Py_ssize_t>self.occurrences.size() and self.occurrences[i].key == key:
             host = self.occurrences[i].item
             if self.replace(host, pair, NONE):  # an earlier pair of this round may have taken an operand
                 self.hosts.push_back(host)
                 if shared == NONE and self.table.rows[host].size == 2:
-                    shared = 2 * host + self.is_negated(host, pair)
+                    shared = negated_if(literal_of(host), self.is_negated(host, pair))
             i += 1
         if self.hosts.size() < 2:
             return 0
         if shared == NONE:
             shared = self.table.append(MUL if key & 1 else ADD, pair, 2)
         for host in self.hosts:
-            if host != shared >> 1:
+            if host != node_of(shared):
                 self.replace(host, pair, shared)
         return 0
 
@@ -134,14 +143,14 @@ cdef class Extractor:
         for sign in range(2 if row.op == ADD else 1):
             x = y = -1
             for i in range(row.size):
-                if x < 0 and items[i] == pair[0] ^ sign:
+                if x < 0 and items[i] == negated_if(pair[0], sign):
                     x = i
-                elif items[i] == pair[1] ^ sign:
+                elif items[i] == negated_if(pair[1], sign):
                     y = i
             if x >= 0 and y >= 0:
                 if shared != NONE:
                     row.size -= 1
-                    items[x] = shared ^ sign
+                    items[x] = negated_if(shared, sign)
                     items[y] = items[row.size]
                 return True
         return False

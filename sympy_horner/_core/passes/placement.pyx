@@ -4,6 +4,7 @@ from libc.stdint cimport int32_t, int64_t, uint8_t
 from libcpp.vector cimport vector
 
 from ..base.constants cimport is_float
+from ..base.references cimport node_of, translated
 from ..graph.dag cimport ADD, CONSTANT, MUL, Graph, Literal, Node, constant_of, has_operands
 
 ctypedef vector[uint8_t] Flags
@@ -32,19 +33,19 @@ cdef int find_absorbers(Graph graph, const vector[int32_t] &uses, Flags &absorbs
         if node.op == CONSTANT:
             absorbs[index] = not is_float(constant_of(node, 0))
         elif uses[index] == 1 and node.op == ADD:
-            absorbs[index] = absorbs[node.a >> 1] & absorbs[node.b >> 1]
+            absorbs[index] = absorbs[node_of(node.a)] & absorbs[node_of(node.b)]
         elif uses[index] == 1 and node.op == MUL:
-            absorbs[index] = absorbs[node.a >> 1] | absorbs[node.b >> 1]
+            absorbs[index] = absorbs[node_of(node.a)] | absorbs[node_of(node.b)]
     return 0
 
 
 cdef inline bint is_rational(Graph graph, const Flags &absorbs, Literal literal) noexcept nogil:
-    return absorbs[literal >> 1] and graph.nodes[literal >> 1].op == CONSTANT
+    return absorbs[node_of(literal)] and graph.nodes[node_of(literal)].op == CONSTANT
 
 
 cdef inline (Literal, Literal) taker_first(Graph graph, const Flags &absorbs, const Node *node) noexcept nogil:
     """The operands of a product, first the one that takes a factor; a constant only if nothing else does."""
-    if absorbs[node.b >> 1] and (not absorbs[node.a >> 1] or is_rational(graph, absorbs, node.a)):
+    if absorbs[node_of(node.b)] and (not absorbs[node_of(node.a)] or is_rational(graph, absorbs, node.a)):
         return node.b, node.a
     return node.a, node.b
 
@@ -57,14 +58,14 @@ cdef int hand_down(Graph graph, const Flags &absorbs, vector[int64_t] &factor) e
     for index in range(<Py_ssize_t>graph.nodes.size() - 1, -1, -1):
         node = &graph.nodes[index]
         if node.op == ADD and factor[index] != 1:
-            factor[node.a >> 1] = factor[node.b >> 1] = factor[index]
+            factor[node_of(node.a)] = factor[node_of(node.b)] = factor[index]
         elif node.op == MUL:
             taker, other = taker_first(graph, absorbs, node)
-            if absorbs[taker >> 1]:
-                factor[taker >> 1] = factor[index]
+            if absorbs[node_of(taker)]:
+                factor[node_of(taker)] = factor[index]
                 if is_rational(graph, absorbs, other):
-                    factor[taker >> 1] = graph.constants.product(
-                        factor[index], constant_of(&graph.nodes[other >> 1], other)
+                    factor[node_of(taker)] = graph.constants.product(
+                        factor[index], constant_of(&graph.nodes[node_of(other)], other)
                     )
     return 0
 
@@ -82,7 +83,7 @@ cdef int rebuild(Graph graph, const Flags &absorbs, const vector[int64_t] &facto
         a, b = node.a, node.b
         if node.op == MUL:
             a, b = taker_first(graph, absorbs, node)
-        x, y = moved[a >> 1] ^ (a & 1), moved[b >> 1] ^ (b & 1)
+        x, y = translated(moved.data(), a), translated(moved.data(), b)
         # Constants are shared, so each user scales its own.
         if is_rational(graph, absorbs, a):
             x = scaled_constant(graph, a, factor[index], result)
@@ -95,9 +96,9 @@ cdef int rebuild(Graph graph, const Flags &absorbs, const vector[int64_t] &facto
             y = scaled_constant(graph, b, factor[index], result)
         moved.push_back(result.operate(node.op, x, y))
     for x in graph.outputs:
-        result.outputs.push_back(moved[x >> 1] ^ (x & 1))
+        result.outputs.push_back(translated(moved.data(), x))
     return result.finish()
 
 
 cdef inline Literal scaled_constant(Graph graph, Literal literal, int64_t factor, Graph result) except -1 nogil:
-    return result.constant(graph.constants.product(factor, constant_of(&graph.nodes[literal >> 1], literal)))
+    return result.constant(graph.constants.product(factor, constant_of(&graph.nodes[node_of(literal)], literal)))
