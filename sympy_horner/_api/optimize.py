@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
+import os
 import time
 from collections.abc import Callable
 from concurrent.futures import Executor
-from functools import cached_property
+from functools import cache, cached_property, partial
 from typing import Any
 
 from .._algebra.bracket import bracket as split_by_monomial
@@ -19,6 +20,7 @@ from .._read.from_code import read_code
 from .._read.from_sympy.reader import read_sympy
 from .._support.watch import Watch
 from ..search._strategy import Strategy
+from .checkpoint import Checkpoint
 from .program import Program
 
 
@@ -39,6 +41,7 @@ def optimize(
     exprs: Any,
     level: int = 2,
     *,
+    effort: float = 1,
     seed: int = 0,
     workers: int | None = None,
     allow_cancellation: bool = False,
@@ -46,6 +49,7 @@ def optimize(
     method: str | None = None,
     bracket: Any = None,
     time_limit: float | None = None,
+    checkpoint: str | os.PathLike[str] | None = None,
     executor: Executor | None = None,
     progress: bool | None = None,
     greedy_minimum: int = 10,
@@ -58,6 +62,7 @@ def optimize(
         exprs: an expression, Poly, Matrix, or nested lists, tuples and dicts of them; what `read` returns; or a
             Program, to shorten it further.
         level: 0 keeps the input; 1 takes linear time; 2 searches briefly; 3 searches long.
+        effort: a factor on the work of level 2 or 3. With `math.inf` the run ends only at `time_limit` or Ctrl-C.
         seed: with the input and the other options, it fixes the result.
         workers: threads; by default one for each processor. The result does not depend on it.
         allow_cancellation: admit rewrites that can raise the rounding error, such as shifts of variables.
@@ -66,7 +71,8 @@ def optimize(
             "cse+greedy".
         bracket: variables; each output becomes a dict from their monomials to the coefficients.
         time_limit: seconds for search and passes, after which the best program so far is returned.
-        executor: a `concurrent.futures` executor for the independent runs of the search.
+        checkpoint: a file that holds the best program as the run goes. If it exists, the run continues from it.
+        executor: a `concurrent.futures` executor or a Dask client, for the order search and the annealing.
         progress: whether to show a progress bar; by default for long runs in a terminal or notebook.
         greedy_minimum: the least number of pairs that a round of the greedy pass extracts.
         greedy_percent: the share of the repeated pairs that a round extracts.
@@ -82,6 +88,7 @@ def optimize(
     """
     options = Options(
         level,
+        effort,
         seed,
         workers,
         allow_cancellation,
@@ -96,6 +103,7 @@ def optimize(
         shift_groups,
     )
     watch, started = Watch(options.time_limit), time.perf_counter()
+    file = None if checkpoint is None else Checkpoint(checkpoint)
     earlier = exprs._parts if isinstance(exprs, Program) else None
     original_ops = earlier.report.ops if earlier else None
     if earlier:
@@ -109,10 +117,25 @@ def optimize(
         expression, earlier = split_by_monomial(expression, bracket), None
     run = Run(expression, earlier, options, watch)
     run.seconds["read"] = time.perf_counter() - started
+    result = partial(run.result, original_ops)
+    if file is not None:
+        if (saved := file.read()) is not None:
+            run.continue_from(saved, f"the checkpoint {file.path}")
+        run.keep = partial(file.offer, result)
+
+    @cache
+    def finish() -> Program:
+        program = Program(*result())
+        if file is not None:
+            program.save(file.path)
+        return program
+
     try:
         run.work()
         if not watch.interrupted:
-            return Program(*run.result(original_ops))
+            return finish()
     except KeyboardInterrupt:
         watch.interrupted = True
-    raise Interrupted(lambda: Program(*run.result(original_ops)))
+    if file is not None:
+        finish()
+    raise Interrupted(finish)

@@ -28,6 +28,7 @@ class Report:
     stop_reason: str = "finished"
     bound_growth: float = 1.0
     annealed: bool = False  # whether the run got as far as annealing
+    timeline: tuple[tuple[str, int, int], ...] = ()  # (phase, work done, best count) as the run went
 
     def __str__(self) -> str:
         counts = [("operations", "before", "after"), *self._counts()]

@@ -17,6 +17,7 @@ METHODS = ("none", "cse", "greedy", "cse+greedy")
 @dataclass
 class Options:
     level: int
+    effort: float
     seed: int
     workers: int | None
     allow_cancellation: bool
@@ -32,6 +33,9 @@ class Options:
 
     def __post_init__(self) -> None:
         self.level = _integer("level", self.level, 0, 3)
+        self.effort = _real("effort", self.effort, math.inf)
+        if not self.effort:
+            raise ValueError("effort must be above 0")
         self.seed = _integer("seed", self.seed, 0)
         self.greedy_minimum = _integer("greedy_minimum", self.greedy_minimum, 1, 2**31 - 1)
         self.greedy_percent = _real("greedy_percent", self.greedy_percent, 100)
@@ -47,8 +51,10 @@ class Options:
             raise ValueError(f"method must be one of {', '.join(map(repr, METHODS))}, not {self.method!r}")
         if self.search is not None and not isinstance(self.search, Strategy):
             raise TypeError(f"search must be a strategy such as sympy_horner.search.HillClimb(), not {self.search!r}")
+        if callable(get_executor := getattr(self.executor, "get_executor", None)):
+            self.executor = get_executor()  # the futures of a Dask client are not those of concurrent.futures
         if self.executor is not None and not callable(getattr(self.executor, "submit", None)):
-            raise TypeError(f"executor must be a concurrent.futures executor, not {self.executor!r}")
+            raise TypeError(f"executor must be a concurrent.futures executor or a Dask client, not {self.executor!r}")
         if self.shift_groups is not None and not self.allow_cancellation:
             raise ValueError("shift_groups needs allow_cancellation=True, because shifts can raise rounding errors")
 

@@ -66,6 +66,27 @@ class Run:
         self._under_way: list[Future[Candidate]] = []
         self._scored = 0
         self._timed_out = self._annealed = False
+        self.keep: Callable[[], bool] | None = None  # stores the result so far, or returns False to be asked again
+        self._unkept = False
+
+    def continue_from(self, saved: Parts, name: str) -> None:
+        """Start with the program that an earlier run on the same input left."""
+        expression = self._expression
+        nested = nest_templates(replace(saved.code, functions=expression.functions)).functions
+        unnested = dict(zip(nested, expression.functions, strict=True))
+        code = replace(saved.code, functions=tuple(unnested.get(each, each) for each in saved.code.functions))
+        try:
+            same = (saved.layout, code.inputs) == (expression.layout, expression.inputs)
+            if same:
+                check(expression, self._source, code)
+        except RuntimeError:
+            same = False
+        if not same:
+            raise ValueError(f"{name} holds a program for another input; remove it, or name another file")
+        if saved.report.bound_growth > 1 and not self._options.allow_cancellation:
+            raise ValueError(f"{name} holds a program with new cancellation, which needs allow_cancellation=True")
+        self._earlier = saved._replace(code=code)
+        self._offer(self._resume(code, saved.report.scheme, False))
 
     def work(self) -> None:
         """Search and shorten, until done or until the watch says stop."""
@@ -208,6 +229,7 @@ class Run:
 
     def _anneal(self, candidates: list[Candidate], plan: Effort, watch: Watch) -> None:
         work = min(plan.annealing, plan.annealing_per_operation * candidates[0].graph.cost)
+        work = int(min(work * self._options.effort, 2**62))
 
         def anneal_all(rivals: list[Candidate], share: float, seed: int, watch: Watch) -> Candidate:
             each, seed = int(work * share / len(rivals)), 3 * self._options.seed + seed
@@ -246,6 +268,9 @@ class Run:
         if self._best is None or candidate.cost < self._best.cost:
             self._best = candidate
             self._progress.advance(0, best=candidate.cost)
+            self._unkept = True
+        if self._unkept and self.keep is not None and not self._watch.expired():
+            self._unkept = not self.keep()
         return candidate
 
     @contextmanager
