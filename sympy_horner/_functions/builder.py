@@ -8,17 +8,22 @@ from collections.abc import Callable
 import sympy
 
 from .._ir.rounding import Real
-from .formula import COMPLEX_FUNCTIONS, Formula, Line, Type
+from .formula import Formula, Line, Type
+from .routine import ROUTINES, Cut
 
 _TRUTH_VALUED = {"true", "lt", "le", "eq", "ne", "not", "and", "or"}
-_REAL_ON_REALS = {"exp", "sin", "cos", "tan", "atan", "sinh", "cosh", "tanh", "asinh"}
+
+
+class Unsupported(ValueError):
+    """A rule cannot take these arguments. The message says why."""
 
 
 class FormulaBuilder:
     """Every method takes and returns indices of lines. New lines get the current `guard`."""
 
-    def __init__(self, is_complex: bool) -> None:
+    def __init__(self, is_complex: bool, bits: int = 53) -> None:
         self.is_complex = is_complex
+        self.bits = bits  # of the mantissa
         self.guard: int | None = None
         self._lines: list[Line] = []
 
@@ -32,6 +37,9 @@ class FormulaBuilder:
 
     def type(self, x: int) -> Type:
         return self._lines[x].type
+
+    def number_at(self, x: int) -> Real | None:
+        return self._lines[x].number if self._lines[x].op == "number" else None
 
     def parameter(self) -> int:
         return self._append(Line("parameter", Type.COMPLEX if self.is_complex else Type.REAL, (), len(self._lines)))
@@ -74,8 +82,8 @@ class FormulaBuilder:
         return self.equal(x, self.number(0))
 
     def is_countable(self, x: int) -> int:
-        """Whether a real `x` is an integer to which a double can add one."""
-        is_small = self.put("lt", self.put("fabs", x), self.number(2**53))
+        """Whether a real `x` is an integer to which one can be added."""
+        is_small = self.put("lt", self.put("fabs", x), self.number(2**self.bits))
         return self.put("and", is_small, self.put("eq", self.put("floor", x), x))
 
     def equal(self, x: int, y: int) -> int:
@@ -123,18 +131,19 @@ class FormulaBuilder:
 
     def call(self, name: str, *operands: int) -> int:
         """A library function."""
-        stays_real = name in _REAL_ON_REALS and self.type(operands[0]) is not Type.COMPLEX
-        if not self.is_complex or name not in COMPLEX_FUNCTIONS or stays_real:
+        routine = ROUTINES[name]
+        stays_real = routine.stays_real and self.type(operands[0]) is not Type.COMPLEX
+        if not self.is_complex or not routine.takes_complex or stays_real:
             return self.put(name, *map(self.real, operands))
-        return self.put(name, self._off_the_cut(name, operands[0]), *map(self.complex, operands[1:]))
+        return self.put(name, self._off_the_cut(routine.cut, operands[0]), *map(self.complex, operands[1:]))
 
-    def _off_the_cut(self, name: str, z: int) -> int:
+    def _off_the_cut(self, cut: Cut | None, z: int) -> int:
         """On a branch cut the sign of a zero picks the side. Make that the side that SymPy takes."""
-        if name in ("sqrt", "log", "pow", "acosh"):
+        if cut is Cut.LEFT:
             return self.put("complex", self.re(z), self._with_zero_like(self.im(z), self.number(1)))
-        if name in ("asin", "acos", "atanh"):
+        if cut is Cut.REAL:
             return self.put("complex", self.re(z), self._with_zero_like(self.im(z), self.put("neg", self.re(z))))
-        if name in ("atan", "asinh"):
+        if cut is Cut.IMAGINARY:
             return self.put("complex", self._with_zero_like(self.re(z), self.im(z)), self.im(z))
         return self.complex(z)
 

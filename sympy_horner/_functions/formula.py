@@ -15,12 +15,6 @@ class Type(Enum):
     COMPLEX = "complex"
 
 
-# The library functions that also take complex numbers, by their names in C.
-COMPLEX_FUNCTIONS = (
-    *("sqrt", "exp", "log", "pow", "sin", "cos", "tan", "asin", "acos", "atan"),
-    *("sinh", "cosh", "tanh", "asinh", "acosh", "atanh"),
-)
-
 # Primitives that are cheap and defined everywhere, so that they need no guard.
 _HARMLESS = {
     *("true", "not", "and", "or", "eq", "ne", "select", "loop", "total"),

@@ -12,9 +12,9 @@ import numpy as np
 import sympy
 from sympy.core.function import AppliedUndef
 
-from .._functions.builder import FormulaBuilder
+from .._functions.builder import FormulaBuilder, Unsupported
 from .._functions.formula import Formula
-from .._functions.table import rule_for
+from .._functions.row import ROWS
 from .._ir.code import Code, Op
 from .._ir.expression import Function
 
@@ -26,19 +26,24 @@ _LARGEST_ELEMENTARY_ARGUMENT, _LARGEST_SPECIAL_ARGUMENT = 1e300, 1e3
 _SPECIAL_VALUES = {sympy.oo: math.inf, -sympy.oo: -math.inf, sympy.nan: math.nan, sympy.zoo: math.nan}
 
 
-def lower_functions(code: Code, is_complex: bool | None) -> tuple[dict[int, Formula], bool]:
-    """A formula for each function in use, and whether they are complex. With None they are if a constant is."""
+def lower_functions(code: Code, is_complex: bool | None, bits: int = 53) -> tuple[dict[int, Formula], bool]:
+    """A formula for each function in use, and whether they are complex. With None they are if a constant is.
+
+    `bits` is the length of the mantissa in which they will be computed.
+    """
     calls = np.flatnonzero(code.op == Op.CALL)
     used, first = np.unique(code.left[calls], return_index=True)
     try:
         return {
-            index: _Lowerer(code.functions[index], _operands(code, call), bool(is_complex)).formula()
+            index: _Lowerer(
+                code.functions[index], _operands(code, call), FormulaBuilder(bool(is_complex), bits)
+            ).formula()
             for index, call in zip(used.tolist(), calls[first].tolist(), strict=True)
         }, bool(is_complex)
     except _NotReal:
         if is_complex is not None:
             raise
-    return lower_functions(code, True)
+    return lower_functions(code, True, bits)
 
 
 def _operands(code: Code, call: int) -> list[sympy.Basic]:
@@ -54,7 +59,8 @@ def _is_quick(node: sympy.Basic) -> bool:
     """Whether SymPy evaluates this node soon, once its arguments are known. Its time grows with their size."""
     if not isinstance(node, sympy.Function | sympy.Pow) or isinstance(node, sympy.log):
         return True
-    limit = _LARGEST_ELEMENTARY_ARGUMENT if rule_for(node) else _LARGEST_SPECIAL_ARGUMENT
+    row = ROWS.get(type(node))
+    limit = _LARGEST_ELEMENTARY_ARGUMENT if row and row.takes_complex else _LARGEST_SPECIAL_ARGUMENT
     arguments = [node.exp] if isinstance(node, sympy.Pow) else sympy.flatten(node.args)
     sizes = (abs(argument.evalf(5)) for argument in arguments if argument.is_number)
     return not any(size.is_Float and size > limit for size in sizes)
@@ -65,10 +71,10 @@ class _NotReal(ValueError):
 
 
 class _Lowerer:
-    def __init__(self, function: Function, operands: list[sympy.Basic], is_complex: bool) -> None:
+    def __init__(self, function: Function, operands: list[sympy.Basic], builder: FormulaBuilder) -> None:
         self._template = function.template
         self._shown = dict(zip(map(str, function.parameters), map(str, operands), strict=True))
-        self._builder = FormulaBuilder(is_complex)
+        self._builder = builder
         self._variables = {parameter: self._builder.parameter() for parameter in function.parameters}
         self._known: ChainMap[sympy.Basic, int] = ChainMap()
 
@@ -119,13 +125,16 @@ class _Lowerer:
             return builder.power((yield node.base), node.exp)
         if isinstance(node, sympy.Pow) and node.base is sympy.E:
             return builder.call("exp", (yield node.exp))
-        rule = None if isinstance(node, AppliedUndef) else rule_for(node)
-        if rule is None:
+        row = ROWS.get(type(node))
+        if row is None or row.rule is None:
             raise self._unsupported(node)
         operands = []
         for argument in node.args:
             operands.append((yield argument))
-        return rule(builder, *operands)
+        try:
+            return row.apply(builder, operands)
+        except Unsupported as error:
+            raise ValueError(f"cannot generate code for {self._show(node)}: {error}") from None
 
     def _is_constant(self, node: sympy.Basic) -> bool:
         """Whether SymPy should evaluate `node`. It looks only so deep; what lies deeper is computed at run time."""

@@ -7,6 +7,7 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 
 from ..._functions.formula import Formula, Type
+from ..._functions.routine import ROUTINES
 from ..._ir.code import Code
 from ..._ir.layout import Layout
 from ..._ir.rounding import fortran_literal
@@ -33,7 +34,6 @@ _STACK_VALUES = 2000  # gfortran makes a larger local array static, which is not
 _LINE_LENGTH = 132
 _OWN_NAMES = r"[inwxy]|dp|[tv]\d+"
 _TYPES = {Type.TRUTH: "logical", Type.REAL: "real(dp)", Type.COMPLEX: "complex(dp)"}
-_FUNCTIONS = {"fabs": "abs", "fmod": "mod", "copysign": "sign", "tgamma": "gamma", "lgamma": "log_gamma", "im": "aimag"}
 
 _SPELLING = Spelling(
     fortran_literal,
@@ -47,16 +47,10 @@ _SPELLING = Spelling(
         "select": "merge({1}, {2}, {0})",
         "re": "real({0}, dp)",
         "complex": "cmplx({0}, {1}, dp)",
-        "pow": "{0}**{1}",
-        "log2": f"log({{0}})/{fortran_literal(0.6931471805599453)}",
-        # The intrinsics of these names return integers, which overflow.
-        "floor": "aint({0}) - merge(1d0, 0d0, aint({0}) > {0})",
-        "ceil": "aint({0}) + merge(1d0, 0d0, aint({0}) < {0})",
-        # Fortran lacks these two. The identities keep their accuracy near zero.
-        "expm1": "tanh({0}/2d0)*(exp({0}) + 1d0)",
-        "log1p": "merge(2d0*atanh({0}/({0} + 2d0)), log(1d0 + {0}), abs({0}) < 0.5d0)",
+        "im": "aimag({0})",
+        **{name: routine.fortran for name, routine in ROUTINES.items()},
     },
-    lambda op, _: _FUNCTIONS.get(op, op),
+    lambda op, _: op,
 )
 
 

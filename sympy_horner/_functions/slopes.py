@@ -1,0 +1,75 @@
+"""Derivatives that SymPy lacks, or gives in a form that a target cannot compute everywhere.
+
+Each takes the index of an argument, and then all arguments. None means that there is no derivative.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+import sympy
+from sympy import Expr, digamma
+
+_LONGEST_PRODUCT = 30
+
+
+def each(*slopes: Callable[..., Any]) -> Callable[..., Any]:
+    """From one function of all arguments for each argument."""
+    return lambda index, *args: slopes[index](*args)
+
+
+def constant(value: int | None) -> Callable[..., Any]:
+    return lambda *_: value
+
+
+def power(index: int, base: Expr, exponent: Expr) -> Expr:
+    if index:
+        value = base**exponent
+        return sympy.Piecewise((0, sympy.Eq(value, 0)), (value * sympy.log(base), True))
+    return sympy.Piecewise((0, sympy.Eq(exponent, 0)), (exponent * base ** (exponent - 1), True))
+
+
+def logarithm(index: int, x: Expr, base: Expr = sympy.E) -> Expr:
+    return -sympy.log(x) / (base * sympy.log(base) ** 2) if index else 1 / (x * sympy.log(base))
+
+
+def sinc(_: int, x: Expr) -> Expr:
+    """Near zero the closed form cancels."""
+    series = sum((-1) ** k * 2 * k * x ** (2 * k - 1) / sympy.factorial(2 * k + 1) for k in range(1, 10))
+    return sympy.Piecewise((series, abs(x) < sympy.S.Half), ((sympy.cos(x) - sympy.sin(x) / x) / x, True))
+
+
+def extreme(function: Any) -> Callable[..., Expr]:
+    """Arguments that tie share the slope."""
+
+    def slope(index: int, *args: Expr) -> Expr:
+        if len(args) == 2:
+            lead = args[index] - args[1 - index]
+            return sympy.Heaviside(lead if function is sympy.Max else -lead)
+        wins = [sympy.Piecewise((1, sympy.Eq(x, function(*args))), (0, True)) for x in args]
+        return wins[index] / sum(wins)
+
+    return slope
+
+
+def beta(index: int, *args: Expr) -> Expr:
+    x, y = args if len(args) == 2 else args * 2
+    return (3 - len(args)) * sympy.beta(x, y) * (digamma(args[index]) - digamma(x + y))
+
+
+def falling_factorial(index: int, x: Expr, k: Expr) -> Expr:
+    return sympy.ff(x, k) * (digamma(x - k + 1) if index else digamma(x + 1) - digamma(x - k + 1))
+
+
+def rising_factorial(index: int, x: Expr, k: Expr) -> Expr:
+    return sympy.rf(x, k) * (digamma(x + k) if index else digamma(x + k) - digamma(x))
+
+
+def binomial(index: int, n: Expr, k: Expr) -> Expr:
+    if not index and k.is_Integer and k <= _LONGEST_PRODUCT:  # a polynomial, whose slope is finite at its zeros
+        factors = [n - j for j in range(k)]
+        return sum(sympy.Mul(*factors[:j], *factors[j + 1 :]) / sympy.factorial(k) for j in range(k))
+    return sympy.binomial(n, k) * (
+        digamma(n - k + 1) - digamma(k + 1) if index else digamma(n + 1) - digamma(n - k + 1)
+    )
