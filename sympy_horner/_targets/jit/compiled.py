@@ -13,19 +13,13 @@ import numpy as np
 from ..._ir.code import Code
 from ..._ir.layout import Layout
 from ..._lower.arguments import Arguments
-from ..._lower.calls import lower_functions
-from ..._lower.schedule.places import schedule
-from ..._lower.schedule.steps import USABLE_REGISTERS, StepOrder
 from ..._support.cores import available_cores
-from . import engine, marshalling
-from .assembler import Vector
-from .kernel import Batch, Kernel
+from . import marshalling
+from .compiler import Compiler
+from .kernel import Batch
 from .marshalling import COMPLEX128, FLOAT32, FLOAT64
-from .module import ModuleWriter
 from .point import Point, PointCallable
 
-# LLVM's time grows faster than the length of a function.
-_LARGEST_CHUNK = 2000
 # Operations times points: a millisecond or so, which pays for a thread and keeps Ctrl-C prompt.
 _SHARE = 20_000_000
 _COST_OF_COLUMN, _COST_OF_CALL = 20, 400
@@ -34,15 +28,15 @@ _COST_OF_COLUMN, _COST_OF_CALL = 20, 400
 class CompiledProgram(PointCallable):
     """Called like a lambdified NumPy function, with `out=` besides. Each number type is compiled at its first use."""
 
-    def __init__(self, code: Code, layout: Layout, arguments: Arguments, workers: int | None = None) -> None:
+    def __init__(
+        self, code: Code, layout: Layout, arguments: Arguments, workers: int | None = None, strict: bool = False
+    ) -> None:
         if workers is not None and (isinstance(workers, bool) or not isinstance(workers, Integral) or workers < 1):
             raise ValueError(f"workers must be a positive integer or None, not {workers!r}")
         self._code, self._layout, self._arguments, self._workers = code, layout, arguments, workers
-        self._processor = engine.host()
-        self._steps = StepOrder(code, anneal=True).steps(self._processor.registers)
-        formulas, self._is_complex = lower_functions(code, None)
-        self._formulas = {self._is_complex: formulas}
-        self._kernels: dict[tuple[np.dtype[Any], bool], Kernel] = {}
+        self._strict = strict
+        self._compiler = Compiler(code, strict)
+        self._kernel, self._is_complex = self._compiler.kernel, self._compiler.is_complex
         self._positions = [position for _, position in sorted(arguments.position.items())]
         columns = len(self._positions) + len(code.outputs) + 1
         cost = len(code.op) + _COST_OF_COLUMN * columns + _COST_OF_CALL * code.count().calls
@@ -60,30 +54,6 @@ class CompiledProgram(PointCallable):
             kind = "complex " * self._is_complex
             raise ValueError(f"quadrature needs one real output, and the program has {len(self._code.outputs)} {kind}")
         return LowLevelCallable(self._prepare_point().integrand())
-
-    def _kernel(self, dtype: np.dtype[Any], is_batch: bool) -> Kernel:
-        """The kernel for arguments of this type. It is one for float64 if a constant does not fit float32."""
-        if (dtype, is_batch) not in self._kernels:
-            try:
-                self._kernels[dtype, is_batch] = self._compile(dtype, is_batch)
-            except FloatingPointError:
-                self._kernels[dtype, is_batch] = self._kernel(FLOAT64, is_batch)
-        return self._kernels[dtype, is_batch]
-
-    def _compile(self, dtype: np.dtype[Any], is_batch: bool) -> Kernel:
-        complex_inputs = dtype == COMPLEX128
-        is_complex = complex_inputs or self._is_complex
-        if is_complex not in self._formulas:
-            self._formulas[is_complex] = lower_functions(self._code, is_complex)[0]
-        is_single = dtype == FLOAT32
-        vector = Vector(self._processor.vector_bytes // (4 if is_single else 8) if is_batch else 1, is_single)
-        registers = USABLE_REGISTERS[self._processor.registers] >> is_complex
-        plan = schedule(self._code, self._steps, _LARGEST_CHUNK // (4 if is_complex else 1), registers)
-        writer = ModuleWriter(self._code, plan, self._formulas[is_complex], vector, complex_inputs, is_complex)
-        module = writer.write(self._processor.attributes)
-        address, owner = engine.load_kernel(module.text, self._processor)
-        columns = len(self._positions) << complex_inputs, len(self._code.outputs) << is_complex
-        return Kernel(address, owner, vector.lanes, vector.item_bytes, module.work_bytes, *columns)
 
     def _prepare_point(self) -> Point:
         if self._point is None:
