@@ -94,12 +94,13 @@ class Program:
         """A Python module that needs only NumPy. Its function returns the outputs in the shape of the input."""
         return to_python(self._code, self._layout, name, args, complex)
 
-    def compile(self, args: Any = None, *, workers: int | None = None) -> CompiledProgram:
+    def compile(self, args: Any = None, *, workers: int | None = None, strict: bool = False) -> CompiledProgram:
         """Machine code for this processor, called like a lambdified NumPy function. It needs llvmlite.
 
         `args` is as for sympy.lambdify. Large batches run on `workers` threads, by default one for each core.
+        `strict` is as for `to_c`.
         """
-        return CompiledProgram(self._code, self._layout, bind_arguments(self._code, args), workers)
+        return CompiledProgram(self._code, self._layout, bind_arguments(self._code, args), workers, strict)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the program to a file that `load` reads."""

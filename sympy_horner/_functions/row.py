@@ -29,6 +29,7 @@ class Row:
     rule: Rule | None = None  # None if only SymPy can compute it
     takes_complex: bool = False
     sensitive: bool | tuple[int, ...] = False  # the arguments that meet a jump, a pole, a cut or an edge; True for all
+    jumps: bool = False  # there, and not only at a few special places
     parity: int = 0  # f(-x) = parity*f(x) for every x, on the cuts too; 0 if neither holds
     is_symmetric: bool = False  # the order of the arguments does not matter
     # From the index of an argument and all arguments, where SymPy's fdiff is missing or cannot be computed.

@@ -136,21 +136,21 @@ _complex(sympy.Abs, rules.absolute, text="abs abs_ fabs dabs", c="fabs", fortran
          slope=lambda _, x: sign(x), wirtinger=lambda z: (conjugate(sign(z)) / 2, sign(z) / 2))
 _complex(sympy.arg, lambda b, x: rules.angle(b, b.im(x), b.re(x)), text="Arg", sensitive=True, slope=_FLAT,
          wirtinger=lambda z: (-I / (2 * z), I / (2 * conjugate(z))))
-_complex(sign, rules.sign, text="Sign signum sig_", parity=ODD, sensitive=True, slope=_FLAT,
+_complex(sign, rules.sign, text="Sign signum sig_", parity=ODD, sensitive=True, jumps=True, slope=_FLAT,
          wirtinger=lambda z: (1 / (2 * abs(z)), -sign(z) ** 2 / (2 * abs(z))))
 ROUTINES["copysign"] = Routine("copysign", "sign({0}, {1})", "numpy.copysign", arity=2)
 
 # Steps and corners. Fortran's floor and ceiling return integers, which overflow.
 
-_step = partial(_complex, sensitive=True, slope=_FLAT, points=[1e20, -(2**40) - 0.5, -1e-20])
+_step = partial(_complex, sensitive=True, jumps=True, slope=_FLAT, points=[1e20, -(2**40) - 0.5, -1e-20])
 _step(sympy.floor, rules.by_parts("floor"), text="Floor", c="floor", fortran="aint({0}) - merge(1, 0, aint({0}) > {0})")
 _step(sympy.ceiling, rules.by_parts("ceil"), text="Ceiling ceil", c="ceil",
       fortran="aint({0}) - merge(-1, 0, aint({0}) < {0})")
 _step(sympy.frac, lambda b, x: b.arithmetic("sub", x, rules.by_parts("floor")(b, x)), slope=slopes.constant(1))
 _step(sympy.KroneckerDelta, FormulaBuilder.equal, arity=2, is_symmetric=True, points=())
-define(sympy.Heaviside, rules.heaviside, sensitive=(0,),
+define(sympy.Heaviside, rules.heaviside, sensitive=(0,), jumps=True,
        slope=slopes.each(_FLAT, lambda x, _: sympy.Piecewise((1, sympy.Eq(x, 0)), (0, True))))
-define(sympy.Mod, rules.modulo, arity=2, c="fmod", fortran="mod", sensitive=True,
+define(sympy.Mod, rules.modulo, arity=2, c="fmod", fortran="mod", sensitive=True, jumps=True,
        slope=slopes.each(slopes.constant(1), lambda x, y: -sympy.floor(x / y)), points=[(-1e-200, 3e-200), (1e20, 3)])
 _corner = partial(define, arity=None, is_symmetric=True)
 _corner(sympy.Max, rules.extreme(is_maximum=True), text="max max_", slope=slopes.extreme(sympy.Max))
@@ -158,7 +158,7 @@ _corner(sympy.Min, rules.extreme(is_maximum=False), text="min min_", slope=slope
 
 # Conditions. An order is that of the real parts.
 
-_relation = partial(_complex, text=None, arity=2, sensitive=True, slope=_FLAT)
+_relation = partial(_complex, text=None, arity=2, sensitive=True, jumps=True, slope=_FLAT)
 _relation(sympy.Eq, FormulaBuilder.equal, is_symmetric=True)
 _relation(sympy.Ne, lambda b, x, y: b.put("not", b.equal(x, y)), is_symmetric=True)
 _relation(sympy.Lt, lambda b, x, y: b.put("lt", b.re(x), b.re(y)))
