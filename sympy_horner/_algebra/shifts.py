@@ -19,7 +19,8 @@ from numpy.typing import NDArray
 from .._ir.expression import Expression
 from .draft import Draft, needed_sums, offsets, operand_lists
 from .names import input_nodes
-from .polynomial import Polynomial, as_factor, read_sums, whole
+from .polynomial import Polynomial, as_factor, read_sums
+from .._ir.inexact import whole
 from .products import TooLarge, Work
 from .sketch import Sketch
 from .._support.walks import spread_to_users
