@@ -14,11 +14,11 @@ from numpy.typing import NDArray
 
 from .._ir.expression import MAX_EXPONENT, Expression, Factor, NodeKind, Term
 from .._ir.layout import SCALAR, Layout
+from .._support.walks import monomial_classes, operands_first, spread_to_users
 from .draft import Draft, members, offsets, operand_lists
 from .names import find_inputs, input_nodes
 from .._ir.inexact import whole
 from .products import TooLarge, Work, exact, merged, power_by_squaring
-from .._support.walks import monomial_classes, operands_first, spread_to_users
 
 Monomial: TypeAlias = tuple[Factor, ...]  # positions among the bracketed variables, rising, with their exponents
 Coefficients: TypeAlias = dict[Monomial, Term]  # each one product, with an exact number

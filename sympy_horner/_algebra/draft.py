@@ -1,4 +1,4 @@
-"""An Expression under revision: new sums are added, take the place of old nodes, and what is unused is dropped."""
+"""An Expression under revision: new nodes are added, take the place of old nodes, and what is unused is dropped."""
 
 from __future__ import annotations
 
@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from .._ir.expression import Expression, NodeKind, Number, Table, Term
+from .._ir.expression import Expression, Function, NodeKind, Number, Table, Term
 from .._ir.layout import Layout
 from .._support.walks import operands_first
 
@@ -44,6 +44,8 @@ class Draft:
         self.source = source
         self._node_count = len(source.kind)
         self._numbers: list[Number] = list(source.numbers)
+        self._functions = list(source.functions)
+        self._calls: dict[int, int] = {}  # the function of each new node that is a call
         self._replacements: dict[int, int] = {}
         self._constants: dict[Number, int] = {}
         self._pending: list[Sequence[Term]] = []
@@ -67,6 +69,12 @@ class Draft:
         self._pending.append(terms)
         self._node_count += 1
         return self._node_count - 1
+
+    def call(self, function: Function, operands: Sequence[int]) -> int:
+        if function not in self._functions:
+            self._functions.append(function)
+        self._calls[self._node_count] = self._functions.index(function)
+        return self.sum([(1, [(operand, 1) for operand in operands])])
 
     def constant(self, value: Number) -> int:
         """A node for a Float, so that it can stand beside another coefficient and never be multiplied by it."""
@@ -103,6 +111,7 @@ class Draft:
         added = self._node_count - len(source.kind)
         kind = np.concatenate([source.kind, np.full(added, NodeKind.SUM, np.uint8)])
         detail = np.concatenate([source.detail, np.zeros(added, np.int32)])
+        kind[list(self._calls)], detail[list(self._calls)] = NodeKind.CALL, list(self._calls.values())
 
         current = np.arange(self._node_count, dtype=np.int32)
         current[list(self._replacements)] = list(self._replacements.values())
@@ -130,6 +139,7 @@ class Draft:
             factor_exponent=factor_exponent[factors],
             outputs=position[results],
             numbers=numbers.items(),
+            functions=tuple(self._functions),
             layout=source.layout if layout is None else layout,
         )
 

@@ -12,13 +12,18 @@ from .._algebra.alternatives import alternatives
 from .._core.base.views import Source
 from .._core.graph.dag import Graph
 from .._core.graph.export import export
+from .._core.graph.verbatim import as_written
 from .._core.polynomials.collect import collect
 from .._core.polynomials.system import System
-from .._ir.code import Code
+from .._ir.code import Code, Op
 from .._ir.expression import Expression
+from .._ir.layout import Layout
+from .._read.from_code import read_code
 from .._support.watch import Watch
+from .._transform.markers import unmarked
 from .effort import Effort, effort
 from .options import Options
+from .sensitive import marked
 
 _DIGITS = re.compile(r"\d+")
 
@@ -48,6 +53,8 @@ class Form:
 
 def readings(expression: Expression, source: Source, level: int) -> list[Form]:
     """The ways to collect one expression into polynomials."""
+    if (protected := marked(expression)) is not expression:
+        expression, source = protected, Source(protected)
     ranks = _ranks(expression.inputs)
     plain = collect(source, ranks)
     systems = [plain]
@@ -62,11 +69,30 @@ def readings(expression: Expression, source: Source, level: int) -> list[Form]:
 def rewritings(expression: Expression, options: Options, cancels: bool, watch: Watch) -> list[Form]:
     """The forms that polynomial algebra finds: factored, and if `cancels`, shifted or expanded."""
     groups = options.shift_groups if cancels else None
+    expression = marked(expression)
     others = alternatives(expression, level=options.level, allow_cancellation=cancels, shift_groups=groups, watch=watch)
     return [form for other in others for form in readings(other, Source(other), options.level)]
 
 
 def to_code(graph: Graph, expression: Expression, always_divide: bool = False) -> Code:
+    return unmarked(_export(graph, expression, always_divide))
+
+
+def written_code(expression: Expression, source: Source) -> Code:
+    """The input as it stands."""
+    protected = marked(expression)
+    return to_code(as_written(source if protected is expression else Source(protected)), protected, always_divide=True)
+
+
+def with_markers(code: Code) -> Code:
+    """A finished program, made ready to go through the passes again."""
+    if not (code.op >= Op.DIV).any():
+        return code
+    expression = marked(read_code(code, Layout.flat(len(code.outputs))))
+    return _export(as_written(Source(expression)), expression, False)
+
+
+def _export(graph: Graph, expression: Expression, always_divide: bool) -> Code:
     arity = [len(function.parameters) for function in expression.functions]
     op, left, right, operands, outputs, numbers = export(graph, arity, always_divide)
     return Code(op, left, right, operands, outputs, expression.inputs, numbers, expression.functions)

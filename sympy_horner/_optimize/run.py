@@ -14,7 +14,7 @@ import sympy
 
 from .._core.base.views import Instructions, Source
 from .._core.graph.from_system import horner, term_by_term
-from .._core.graph.verbatim import as_written, from_code
+from .._core.graph.verbatim import from_code
 from .._core.passes.placement import place_constants
 from .._ir.code import Code
 from .._ir.counts import OpCounts
@@ -30,7 +30,7 @@ from ..search._strategy import Strategy
 from .candidates import Candidate, greedy, refine
 from .check import check
 from .effort import Effort, effort
-from .forms import Form, readings, rewritings, to_code
+from .forms import Form, readings, rewritings, to_code, with_markers, written_code
 from .nest_calls import nest_templates
 from .options import Options
 
@@ -137,7 +137,7 @@ class Run:
                 code = to_code(self._best.graph, self._best.expression, always_divide)
                 if code.count().total <= written:
                     return code
-        return to_code(as_written(self._source), self._expression, always_divide=True)
+        return written_code(self._expression, self._source)
 
     def _round(self, cancels: bool, watch: Watch) -> None:
         options = self._options
@@ -224,6 +224,7 @@ class Run:
         return Candidate(place_constants(graph), form.expression, form.scheme(order), form)
 
     def _resume(self, code: Code, scheme: tuple[sympy.Basic, ...], cancels: bool) -> Candidate:
+        code = with_markers(code)
         graph = from_code(Instructions(code), self._source.constants, cancels)
         return Candidate(graph, replace(self._expression, functions=code.functions), scheme, code)
 

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..._ir.code import Code, Op
+from ..._transform.sensitivity import unfused
 from .ordering import interleave, order_steps
 from .tightening import tighten
 
@@ -58,11 +59,14 @@ class Steps:
 
 
 class StepOrder:
-    """`for_processor` assumes that steps overlap, and that a product costs nothing more as part of a sum."""
+    """`for_processor` assumes that steps overlap, and that a product costs nothing more as part of a sum.
 
-    def __init__(self, code: Code, for_processor: bool = True, anneal: bool = False) -> None:
+    No step of a sensitive sum is fused with a product, and without `fuse` none at all.
+    """
+
+    def __init__(self, code: Code, for_processor: bool = True, anneal: bool = False, fuse: bool = True) -> None:
         self._code, self._for_processor = code, for_processor
-        self._kind, self._operands = _fuse(code, for_processor)
+        self._kind, self._operands = _fuse(code, for_processor, ~unfused(code) & fuse)
         self._instructions = np.flatnonzero(self._kind)
         steps = _link(code, self._instructions, self._kind, self._operands)
         is_computed = steps.reads < len(self._instructions)
@@ -85,7 +89,7 @@ def _call_operands(code: Code, call: int) -> Indices:
     return code.call_operands[first : first + len(code.functions[code.left[call]].parameters)]
 
 
-def _fuse(code: Code, repeat_products: bool) -> tuple[NDArray[np.uint8], Indices]:
+def _fuse(code: Code, repeat_products: bool, may_fuse: NDArray[np.bool_]) -> tuple[NDArray[np.uint8], Indices]:
     """Kinds and operands, with products merged into the sums that read them.
 
     Kind 0 marks what needs no step. Leaves and calls have themselves as operands.
@@ -98,7 +102,7 @@ def _fuse(code: Code, repeat_products: bool) -> tuple[NDArray[np.uint8], Indices
     right = np.where(is_binary, code.right, left)
     reads = [left[is_arithmetic], right[is_binary], code.outputs, code.call_operands]
     uses = np.bincount(np.concatenate(reads), minlength=size)
-    is_product, is_sum = code.op == Op.MUL, (code.op == Op.ADD) | (code.op == Op.SUB)
+    is_product, is_sum = code.op == Op.MUL, ((code.op == Op.ADD) | (code.op == Op.SUB)) & may_fuse
 
     # Each sum picks the product with fewer readers. A product goes if all its readers pick it.
     rank = np.where(is_product, uses, size + len(code.outputs) + len(code.call_operands))
