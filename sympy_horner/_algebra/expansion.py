@@ -10,7 +10,7 @@ import numpy as np
 
 from .._ir.expression import MAX_EXPONENT, Expression, Factor, NodeKind
 from .draft import Draft, needed_sums
-from .._ir.inexact import whole
+from .polynomial import whole
 from .products import TooLarge, Work, exact, merged, power_by_squaring
 
 Sum: TypeAlias = dict[tuple[Factor, ...], int | Fraction]

@@ -14,8 +14,7 @@ from numpy.typing import NDArray
 from .._ir.expression import Expression, Term
 from .draft import Draft, needed_sums
 from .factorisation import MAX_VARIABLES, MIN_TERMS, Product, factorise, split_off_power
-from .polynomial import Polynomial, read_sums
-from .._ir.inexact import whole
+from .polynomial import Polynomial, read_sums, whole
 from .products import TooLarge, Work
 
 MIN_PART_TERMS = 6

@@ -11,7 +11,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._ir.expression import MAX_EXPONENT, Factor, Term
-from .._ir.inexact import whole
 from .draft import Draft, members
 from .products import TooLarge, Work, exact
 
@@ -92,6 +91,10 @@ class Polynomial:
 
 def as_factor(variable: int, power: int) -> Factor:
     return (~variable, -power) if variable < 0 else (variable, power)
+
+
+def whole(number: int | Fraction) -> int | Fraction:
+    return number.numerator if number.denominator == 1 else number
 
 
 def read_sums(draft: Draft, nodes: NDArray[Any], work: Work) -> Polynomial:

@@ -6,8 +6,9 @@ from collections.abc import Callable, Iterable
 from fractions import Fraction
 from typing import TYPE_CHECKING, TypeVar
 
+import sympy
+
 from .._ir.expression import Factor, Number
-from .._ir.inexact import exactly
 from .draft import Draft
 
 if TYPE_CHECKING:
@@ -43,12 +44,11 @@ class Work:
 
 
 def exact(draft: Draft, number: Number) -> tuple[int | Fraction, list[Factor]]:
-    """The number as a rational times factors: a long float becomes its sign and a node."""
-    number = exactly(number)
-    if isinstance(number, (int, Fraction)):
-        return number, []
-    sign = -1 if number < 0 else 1
-    return sign, [(draft.constant(-number if sign < 0 else number), 1)]
+    """The number as an exact coefficient times factors: a Float becomes its sign and a node."""
+    if isinstance(number, sympy.Float):
+        sign = -1 if number.is_negative else 1
+        return sign, [(draft.constant(-number if sign < 0 else number), 1)]
+    return number, []
 
 
 def merged(factors: Iterable[Factor]) -> tuple[Factor, ...]:

@@ -78,7 +78,7 @@ cdef class Point:
             exponent >>= 1
         return result
 
-    def of_source(self, Source source not None, numbers, vector[uint64_t] functions, vector[double] sizes):
+    def of_source(self, Source source not None, numbers, vector[uint64_t] functions):
         cdef vector[Value] constants = self.enter(numbers), values, inner
         cdef Py_ssize_t node, term, factor
         cdef Value total, product, base
@@ -92,7 +92,7 @@ cdef class Point:
                     for factor in range(source.factor_start[term], source.factor_start[term + 1]):
                         inner.push_back(values[source.factor_node[factor]])
                         call = mix_pair(call, inner.back().residue)
-                    total = Value(call % self.prime, 0 if sizes.empty() else sizes[node])
+                    total = Value(call % self.prime, 0)
                 else:
                     total = Value(0, -INFINITY)
                     for term in range(source.term_start[node], source.term_start[node + 1]):
@@ -107,7 +107,7 @@ cdef class Point:
                 values.push_back(total)
         return self.leave(values, source.outputs, inner)
 
-    def of_code(self, Instructions instructions not None, numbers, vector[uint64_t] functions, vector[double] sizes):
+    def of_code(self, Instructions instructions not None, numbers, vector[uint64_t] functions):
         cdef vector[Value] constants = self.enter(numbers), values, inner
         cdef Py_ssize_t i, operand
         cdef int32_t op, left, right
@@ -126,7 +126,7 @@ cdef class Point:
                     for operand in range(right, right + instructions.arity[left]):
                         inner.push_back(values[instructions.call_operands[operand]])
                         call = mix_pair(call, inner.back().residue)
-                    result = Value(call % self.prime, 0 if sizes.empty() else sizes[i])
+                    result = Value(call % self.prime, 0)
                 elif op == OP_NEG:
                     result = self.negate(values[left])
                 elif op == OP_MUL:
