@@ -30,7 +30,11 @@ class Fit(NamedTuple):
 def odd(function: Callable[[mpf], mpf], end: float, tolerance: float = 0.2) -> Fit:
     """function(r) = r + r**3*P(r**2)."""
     return Fit(
-        lambda z: (function(mp.sqrt(z)) / mp.sqrt(z) - 1) / z, lambda z: z**1.5 / function(mp.sqrt(z)), 0, end**2, tolerance
+        lambda z: (function(mp.sqrt(z)) / mp.sqrt(z) - 1) / z,
+        lambda z: z**1.5 / function(mp.sqrt(z)),
+        0,
+        end**2,
+        tolerance,
     )
 
 
@@ -63,7 +67,11 @@ def fits(bits: int) -> dict[str, Fit]:
         # 2*atanh(s) = 2*s + s**3*P(s**2), and for powers, 2*atanh(s/2) = s + s**3/12 + s**5*P(s**2).
         "log": Fit(lambda z: 2 * atanh(z), lambda z: z / 2, 0, s**2),
         "pow": Fit(
-            lambda z: (atanh(z / 4) / 4 - mpf(1) / 12) / z, lambda z: z**2, 0, 4 * s**2, 0.2 / (707 if bits == 53 else 86)
+            lambda z: (atanh(z / 4) / 4 - mpf(1) / 12) / z,
+            lambda z: z**2,
+            0,
+            4 * s**2,
+            0.2 / (707 if bits == 53 else 86),
         ),
         # (1 + e)**(-1/3) = 1 + e*P(e). A step of Newton's method follows, which squares the error.
         "cbrt": Fit(lambda e: (1 / mp.cbrt(1 + e) - 1) / e, abs, -0.11, 0.11, 2.0 ** (bits / 2 - 3.5)),
@@ -116,7 +124,9 @@ def coefficients(fit: Fit, bits: int) -> tuple[list[float], float]:
 
 
 def main() -> None:
-    lines = ['"""Written by benchmarks/fit_functions.py. By the bits of the mantissa; the constant term comes first."""']
+    lines = [
+        '"""Written by benchmarks/fit_functions.py. By the bits of the mantissa; the constant term comes first."""'
+    ]
     lines += ["", "# fmt: off", "COEFFICIENTS: dict[int, dict[str, tuple[float, ...]]] = {"]
     for bits in 53, 24:
         lines.append(f"    {bits}: {{")

@@ -43,7 +43,16 @@ def symbols_of(name: str) -> list[sympy.Symbol]:
     return [sympy.Symbol(text) for text in sorted(set(re.findall(r"[A-Za-z]\w*", inputs.path(name).read_text())))]
 
 
+def add_avx2_option(parser: argparse.ArgumentParser) -> None:
+    class UseAvx2(argparse.Action):
+        def __call__(self, *_: object) -> None:
+            engine.host = lambda: engine.AVX2
+
+    parser.add_argument("--avx2", action=UseAvx2, nargs=0, help="let machine code and gcc use nothing newer")
+
+
 def library(source: str, flags: str) -> ctypes.CDLL:
+    flags = flags.replace("native", "haswell -mtune=native") if engine.host() == engine.AVX2 else flags
     path = inputs.CACHE / f"{hashlib.sha1((flags + source).encode()).hexdigest()}.so"
     if not path.exists():
         gcc(source, flags, path)
@@ -51,8 +60,12 @@ def library(source: str, flags: str) -> ctypes.CDLL:
 
 
 def gcc(source: str, flags: str, target: Path) -> None:
-    command = ["gcc", *flags.split(), "-shared", "-fPIC", "-x", "c", "-", "-o", target, "-lm"]
-    subprocess.run(command, input=source, text=True, check=True)
+    """It links apart, or -ffast-math would make the whole process flush subnormal numbers to zero."""
+    with tempfile.TemporaryDirectory() as folder:
+        compiled = Path(folder, "f.o")
+        command = ["gcc", *flags.split(), "-fPIC", "-x", "c", "-c", "-", "-o", compiled]
+        subprocess.run(command, input=source, text=True, check=True)
+        subprocess.run(["gcc", "-shared", compiled, "-o", target, "-lm"], check=True)
 
 
 def form_source(name: str, is_vectorised: bool) -> str:
@@ -188,6 +201,7 @@ def main() -> None:
     parser.add_argument("--no-symbolic", action="store_true", help="leave out SymPy and SymEngine, which build slowly")
     parser.add_argument("--level", type=int, default=3)
     parser.add_argument("--fresh", action="store_true")
+    add_avx2_option(parser)
     options = parser.parse_args()
     inputs.CACHE.mkdir(exist_ok=True)
 

@@ -11,6 +11,7 @@ from ..._support.signals cimport check_signals
 
 cdef enum:
     WINDOW = 32  # how far a step may move to fill the time in which another waits
+    MOST_GATHERED = 64  # calls in a run, whose operands and results all wait in memory
 
 
 cdef class _Orderer:
@@ -121,6 +122,38 @@ def order_steps(const int64_t[::1] start, const int32_t[::1] operands):
         orderer.depth_first()
         for i in range(orderer.size):
             order[i] = orderer.order[i]
+    return result
+
+
+def stages(const int64_t[::1] start, const int32_t[::1] operands, const int32_t[::1] order, const uint8_t[::1] is_call):
+    """A number for each step. Sorted by it, `order` has independent calls together, at the odd numbers.
+
+    A call joins the first run that it can. Any other step moves only if such a call needs it.
+    """
+    result = np.zeros(order.shape[0], np.int32)
+    cdef int32_t[::1] stage = result
+    cdef vector[int32_t] depth, members  # the last run that each step depends on, from 1; the size of each run
+    cdef int32_t k, step, first_open = 1, latest = 0
+    cdef int64_t i
+    with nogil:
+        depth.resize(order.shape[0])
+        members.resize(order.shape[0] + 1)
+        for k in range(order.shape[0]):
+            step = order[k]
+            for i in range(start[step], start[step + 1]):
+                depth[step] = max(depth[step], depth[operands[i]])
+            if is_call[step]:
+                depth[step] = max(depth[step] + 1, first_open)
+                members[depth[step]] += 1
+                if members[depth[step]] == MOST_GATHERED:
+                    first_open = depth[step] + 1
+                latest = max(latest, depth[step])
+            stage[step] = 2 * depth[step] - 1 if is_call[step] else 2 * latest
+        for k in reversed(range(order.shape[0])):
+            step = order[k]
+            for i in range(start[step], start[step + 1]):
+                if not is_call[operands[i]]:
+                    stage[operands[i]] = min(stage[operands[i]], stage[step] // 2 * 2)
     return result
 
 

@@ -41,6 +41,13 @@ class Schedule:
         columns = names[self.target[chunk]].tolist(), *names[self.operands[chunk].T].tolist()
         return zip(range(*chunk.indices(len(self.kind))), self.kind[chunk].tolist(), *columns, strict=True)
 
+    def readers(self) -> list[int]:
+        """For each place, the number of steps that read it."""
+        a, b, c = self.operands[self.kind != Step.CALL].T
+        called = np.array([place for _, places in self.calls.values() for place in set(places)], np.int32)
+        reads = np.concatenate([a, b[b != a], c[(c != a) & (c != b)], called])
+        return np.bincount(reads, minlength=self.slots.stop).tolist()
+
     def places(self, group: range, chunk: slice = slice(None)) -> list[int]:
         """The members of a group that a chunk uses, counted from the start of the group."""
         used = [self.target[chunk], self.operands[chunk].ravel()]
@@ -103,9 +110,9 @@ def _copies(steps: Steps, has_home: NDArray[np.bool_], chunk_size: int, register
         is_stored[reads[reads // chunk_size != steps.readers // chunk_size]] = True
         return np.where(is_stored[reads], -1, reads)
     # The choice is better once it is known which values go to memory.
-    copies = spill(steps.start, reads, is_stored.view(np.uint8), chunk_size, registers)
-    is_stored[reads[copies != reads]] = True
-    copies = spill(steps.start, reads, is_stored.view(np.uint8), chunk_size, registers)
+    for _ in range(2):
+        copies = spill(steps.start, reads, is_stored.view(np.uint8), steps.clobbers, chunk_size, registers)
+        is_stored[reads[copies != reads]] = True
     copies[(copies >= len(has_home)) & (np.bincount(copies + 1)[copies + 1] == 1)] = -1  # one read implies its load
     return copies
 

@@ -43,19 +43,26 @@ cdef class _Registers:
         return 0
 
 
-def spill(const int64_t[::1] start, const int32_t[::1] reads, is_stored, int32_t chunk_size, size_t capacity):
+def spill(
+    const int64_t[::1] start,
+    const int32_t[::1] reads,
+    const uint8_t[::1] stored,
+    const uint8_t[::1] clobbers,
+    int32_t chunk_size,
+    size_t capacity,
+):
     """For each read, the copy of the value in a register that serves it, or -1 for memory.
 
     Step s reads the distinct values `reads[start[s]:start[s + 1]]` and defines value s; higher values are leaves.
-    Copy s is the result of step s. Higher copies are loaded just before their first read. A value that `is_stored`
-    has a place in memory in any case. No register lives across a multiple of `chunk_size`.
+    Copy s is the result of step s. Higher copies are loaded just before their first read. A value that is `stored`
+    has a place in memory in any case. No register lives across a multiple of `chunk_size`, or across a step that
+    `clobbers` them.
     """
     result = np.empty(reads.shape[0], np.int32)
     cdef int32_t[::1] source = result
-    cdef const uint8_t[::1] stored = is_stored
     cdef _Registers registers = _Registers()
     cdef int32_t size = start.shape[0] - 1, copies = stored.shape[0], step, value
-    cdef vector[int32_t] read_after, need_after
+    cdef vector[int32_t] read_after, need_after, horizon  # the first step that a step's registers cannot serve
     cdef int64_t i, direct, from_memory
     cdef size_t k
     with nogil:
@@ -67,8 +74,13 @@ def spill(const int64_t[::1] start, const int32_t[::1] reads, is_stored, int32_t
         registers.next_need = registers.next_read
         read_after.resize(reads.shape[0])
         need_after.resize(reads.shape[0])
+        horizon.resize(size)
         for step in reversed(range(size)):
             check_signals(step)
+            if (step + 1) % chunk_size == 0 or step + 1 == size:
+                horizon[step] = step + 1
+            else:
+                horizon[step] = step + 2 - clobbers[step] if clobbers[step + 1] else horizon[step + 1]
             from_memory = 0
             for i in range(start[step], start[step + 1]):
                 from_memory += stored[reads[i]]
@@ -81,15 +93,13 @@ def spill(const int64_t[::1] start, const int32_t[::1] reads, is_stored, int32_t
 
         for step in range(size):
             check_signals(step)
-            while step % chunk_size == 0 and not registers.residents.empty():
-                registers.release(0)
             # An instruction takes one operand straight from memory: let it be the one that is needed again last.
             direct = -1
             for i in range(start[step], start[step + 1]):
                 if registers.copy[reads[i]] == IN_MEMORY and (direct < 0 or need_after[i] > need_after[direct]):
                     direct = i
             for i in range(start[step], start[step + 1]):
-                if registers.copy[reads[i]] == IN_MEMORY and i != direct:
+                if registers.copy[reads[i]] == IN_MEMORY and i != direct and not clobbers[step]:
                     registers.admit(reads[i], copies, step)
                     copies += 1
                 source[i] = registers.copy[reads[i]]
@@ -97,8 +107,8 @@ def spill(const int64_t[::1] start, const int32_t[::1] reads, is_stored, int32_t
                 registers.next_read[reads[i]] = read_after[i]
                 registers.next_need[reads[i]] = need_after[i]
             for k in reversed(range(registers.residents.size())):
-                if registers.next_read[registers.residents[k]] // chunk_size != step // chunk_size:
+                if clobbers[step] or registers.next_read[registers.residents[k]] >= horizon[step]:
                     registers.release(k)
-            if registers.next_read[step] // chunk_size == step // chunk_size:
+            if registers.next_read[step] < horizon[step]:
                 registers.admit(step, step, step)
     return result

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 from enum import IntEnum
 
 import numpy as np
@@ -10,7 +11,7 @@ from numpy.typing import NDArray
 
 from ..._ir.code import Code, Op
 from ..._transform.sensitivity import unfused
-from .ordering import interleave, order_steps
+from .ordering import interleave, order_steps, stages
 from .tightening import tighten
 
 Indices = NDArray[np.int32]
@@ -43,6 +44,7 @@ class Steps:
 
     It reads the distinct values `reads[start[s]:start[s + 1]]`. Its three `operands` are indices into `reads`; those
     that its kind does not take repeat the first. A CALL has `calls[s]` instead: a function, and indices into `reads`.
+    A step that `clobbers` calls a library function, which leaves no register as it was.
     """
 
     kind: NDArray[np.uint8]
@@ -51,6 +53,7 @@ class Steps:
     operands: Indices
     calls: dict[int, tuple[int, list[int]]]
     outputs: Indices
+    clobbers: NDArray[np.uint8]
 
     @property
     def readers(self) -> Indices:
@@ -77,11 +80,22 @@ class StepOrder:
         if anneal and sweeps >= _FEWEST_SWEEPS:
             tighten(self._start, self._reads, self._order, sweeps)
 
-    def steps(self, registers: int = MANY_REGISTERS) -> Steps:
-        order = self._order.copy()
+    def steps(self, registers: int = MANY_REGISTERS, call_kinds: Mapping[int, str] | None = None) -> Steps:
+        """`call_kinds` has the functions that call the library. Their steps are gathered, by kind and operand."""
+        code, instructions, order = self._code, self._instructions, self._order.copy()
+        kinds = call_kinds or {}
+        ranks = {kind: rank for rank, kind in enumerate(sorted(set(kinds.values())), 1)}
+        rank, operand = np.zeros((2, len(order)), np.int32)
+        for s in np.flatnonzero(code.op[instructions] == Op.CALL).tolist():
+            if kind := kinds.get(int(code.left[instructions[s]])):
+                rank[s], operand[s] = ranks[kind], _call_operands(code, instructions[s]).max(initial=0)
+        clobbers = (rank > 0).view(np.uint8)
+        keys = np.stack([operand, rank, stages(self._start, self._reads, order, clobbers)])
         if self._for_processor:
+            order = order[np.lexsort(keys[:, order])]
             interleave(self._start, self._reads, order, _DISTANCE[registers])
-        return _link(self._code, self._instructions[order], self._kind, self._operands)
+        order = order[np.lexsort(keys[:, order])]
+        return replace(_link(code, instructions[order], self._kind, self._operands), clobbers=clobbers[order])
 
 
 def _call_operands(code: Code, call: int) -> Indices:
@@ -147,4 +161,4 @@ def _link(code: Code, instructions: NDArray[np.intp], kind: NDArray[np.uint8], o
         index = {operand: int(start[s]) + i for i, operand in enumerate(dict.fromkeys(values))}
         reads[start[s] : start[s + 1]] = list(index)
         linked_calls[s] = int(code.left[instructions[s]]), [index[operand] for operand in values]
-    return Steps(kind, start, reads, position, linked_calls, value[code.outputs])
+    return Steps(kind, start, reads, position, linked_calls, value[code.outputs], np.zeros(size, np.uint8))

@@ -3,12 +3,22 @@
 from __future__ import annotations
 
 import struct
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
+from ..._functions.formula import Line, Type
 from ..._ir.rounding import Real, to_double, to_single
+from .engine import Processor
+
+_PREDICATES = {"lt": "olt", "le": "ole", "eq": "oeq", "ne": "une"}
+_ON_BITS = {
+    **{"bit_and": "and", "bit_or": "or", "bit_xor": "xor", "bits_add": "add", "bits_sub": "sub"},
+    **{"shift_left": "shl", "shift_right": "lshr", "bits_lt": "icmp ult"},
+}
 
 
 def hexadecimal(number: float) -> str:
@@ -24,11 +34,16 @@ class Value(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Vector:
-    """The type of every value: `lanes` points at once. One lane is a plain scalar."""
+class Target:
+    """Every value is `lanes` points at once, in one register or several. One lane is a plain scalar.
 
+    Unless the code `fuses`, it has no multiply-adds, and so takes all functions from the C library.
+    """
+
+    processor: Processor
     lanes: int
     is_single: bool
+    fuses: bool
 
     def of(self, element: str) -> str:
         return element if self.lanes == 1 else f"<{self.lanes} x {element}>"
@@ -45,6 +60,11 @@ class Vector:
     def bytes(self) -> int:
         return self.lanes * self.item_bytes
 
+    @property
+    def registers(self) -> int:
+        """Those that a real value takes."""
+        return max(self.bytes // self.processor.vector_bytes, 1)
+
     def rounded(self, number: Real) -> float:
         """Raises FloatingPointError for a number that single precision cannot hold to its full accuracy."""
         value = to_double(number)
@@ -57,15 +77,19 @@ class Vector:
 
 
 class Assembler:
-    def __init__(self, vector: Vector, declarations: dict[str, None]) -> None:
-        self.vector = vector
-        self.type = vector.of(vector.element)
-        self.mask = vector.of("i1")
+    def __init__(self, target: Target, declarations: dict[str, None]) -> None:
+        self.target = target
+        self.type = target.of(target.element)
+        self.mask = target.of("i1")
+        self._integer = f"i{8 * target.item_bytes}"
         self.lines: list[str] = []
-        self.block = "entry"
-        self._declarations = declarations
+        self.block = "start"
+        self.declarations = declarations
         self._count = 0
         self.zero = self.constant(0.0)
+
+    def widened(self, factor: int) -> Assembler:
+        return Assembler(replace(self.target, lanes=self.target.lanes * factor), self.declarations)
 
     def fresh(self) -> str:
         self._count += 1
@@ -81,17 +105,17 @@ class Assembler:
         self.lines.append(f"{label}:")
 
     def splat(self, element: str, text: str) -> str:
-        return text if self.vector.lanes == 1 else f"splat ({element} {text})"
+        return text if self.target.lanes == 1 else f"splat ({element} {text})"
 
     def constant(self, number: Real) -> str:
-        return self.splat(self.vector.element, hexadecimal(self.vector.rounded(number)))
+        return self.splat(self.target.element, hexadecimal(self.target.rounded(number)))
 
     def declare(self, declaration: str) -> None:
-        self._declarations[f"declare {declaration}"] = None
+        self.declarations[f"declare {declaration}"] = None
 
     def intrinsic(self, name: str, *operands: str) -> str:
-        lanes = self.vector.lanes
-        function = f"{self.type} @llvm.{name}.{f'v{lanes}' * (lanes > 1)}f{8 * self.vector.item_bytes}"
+        lanes = self.target.lanes
+        function = f"{self.type} @llvm.{name}.{f'v{lanes}' * (lanes > 1)}f{8 * self.target.item_bytes}"
         self.declare(f"{function}({', '.join([self.type] * len(operands))})")
         return self.put(f"call {function}({', '.join(f'{self.type} {x}' for x in operands)})")
 
@@ -104,8 +128,8 @@ class Assembler:
 
     def load_everywhere(self, address: str) -> str:
         """One number, in every lane."""
-        element, lanes = self.vector.element, self.vector.lanes
-        x = self.load(address, self.vector.item_bytes, element)
+        element, lanes = self.target.element, self.target.lanes
+        x = self.load(address, self.target.item_bytes, element)
         if lanes == 1:
             return x
         first = self.put(f"insertelement {self.type} poison, {element} {x}, i32 0")
@@ -113,6 +137,66 @@ class Assembler:
 
     def store(self, x: str | None, address: str, alignment: int, type: str = "") -> None:
         self.lines.append(f"store volatile {type or self.type} {x or self.zero}, ptr {address}, align {alignment}")
+
+    def joined(self, parts: Sequence[str]) -> str:
+        """One vector from a power of two of them."""
+        if len(parts) == 1:
+            return parts[0]
+        lanes = self.target.lanes * len(parts) // 2
+        half = f"<{lanes} x {self.target.element}>"
+        x, y = self.joined(parts[: len(parts) // 2]), self.joined(parts[len(parts) // 2 :])
+        if lanes == 1:
+            x, y = (self.put(f"bitcast {self.type} {scalar} to {half}") for scalar in (x, y))
+        return self._shuffled(half, x, y, range(2 * lanes))
+
+    def parted(self, x: str, count: int) -> list[str]:
+        """The opposite of `joined`."""
+        if count == 1:
+            return [x]
+        lanes, whole = self.target.lanes, self.widened(count).type
+        if lanes == 1:
+            return [self.put(f"extractelement {whole} {x}, i32 {k}") for k in range(count)]
+        return [self._shuffled(whole, x, "poison", range(k * lanes, (k + 1) * lanes)) for k in range(count)]
+
+    def _shuffled(self, type: str, x: str, y: str, lanes: range) -> str:
+        indices = ", ".join(f"i32 {lane}" for lane in lanes)
+        return self.put(f"shufflevector {type} {x}, {type} {y}, <{len(lanes)} x i32> <{indices}>")
+
+    def lane_bits(self, condition: str) -> str:
+        """An i64 with a bit for each lane."""
+        lanes = self.target.lanes
+        bits = self.put(f"bitcast {self.mask} {condition} to i{lanes}")
+        return bits if lanes == 64 else self.put(f"zext i{lanes} {bits} to i64")
+
+    def primitive(self, line: Line, arguments: Sequence[Value]) -> Value:
+        """A line of a formula or of an approximation that needs no loop and no call."""
+        op, reals = line.op, [x.re or self.zero for x in arguments]
+        if op == "number":
+            return Value(self.constant(line.number))
+        if op in ("neg", "add", "sub", "mul", "div"):
+            return getattr(self, op)(*arguments)
+        if op in ("re", "im"):
+            return Value(getattr(arguments[0], op) or self.zero)
+        if op in _PREDICATES:
+            return Value(self.compare(_PREDICATES[op], *reals))
+        if op == "true":
+            return Value(self.splat("i1", "true"))
+        if op == "not":
+            return Value(self.put(f"xor {self.mask} {reals[0]}, {self.splat('i1', 'true')}"))
+        if op in ("and", "or"):
+            return Value(self.put(f"{op} {self.mask} {reals[0]}, {reals[1]}"))
+        if op == "select":
+            _, x, y = arguments
+            real = self.choose(reals[0], x.re, y.re, self.mask if line.type is Type.TRUTH else self.type)
+            return Value(real, self.choose(reals[0], x.im, y.im) if x.im or y.im else None)
+        integers = self.target.of(self._integer)
+        if op == "bits":
+            return Value(f"bitcast ({integers} {self.splat(self._integer, str(line.number))} to {self.type})")
+        if op in _ON_BITS:
+            left, right = (self.put(f"bitcast {self.type} {real} to {integers}") for real in reals)
+            bits = self.put(f"{_ON_BITS[op]} {integers} {left}, {right}")
+            return Value(bits if line.type is Type.TRUTH else self.put(f"bitcast {integers} {bits} to {self.type}"))
+        return Value(self.intrinsic(op, *reals))
 
     def compare(self, predicate: str, x: str, y: str) -> str:
         return self.put(f"fcmp {predicate} {self.type} {x}, {y}")
@@ -133,10 +217,12 @@ class Assembler:
     def _quotient(self, x: str | None, y: str | None) -> str | None:
         return x and self.put(f"fdiv {self.type} {x}, {y or self.zero}")
 
-    def _product_plus(self, x: str | None, y: str | None, z: str | None) -> str | None:
+    def _product_plus(self, x: str | None, y: str | None, z: str | None, is_fused: bool) -> str | None:
         if not (x and y):
             return z
-        return self.intrinsic("fmuladd", x, y, z) if z else self.put(f"fmul {self.type} {x}, {y}")
+        if z and is_fused and self.target.fuses:
+            return self.intrinsic("fma", x, y, z)
+        return self._sum(self.put(f"fmul {self.type} {x}, {y}"), z)
 
     def neg(self, x: Value) -> Value:
         return Value(self._negative(x.re), self._negative(x.im))
@@ -148,12 +234,13 @@ class Assembler:
         return Value(self._difference(x.re, y.re), self._difference(x.im, y.im))
 
     def mul(self, x: Value, y: Value) -> Value:
-        return self.mul_add(x, y, Value(None))
+        """Nothing is fused, so that z*conjugate(z) is real, and stays on the right side of a cut."""
+        return self.mul_add(x, y, Value(None), is_fused=False)
 
-    def mul_add(self, x: Value, y: Value, z: Value) -> Value:
-        real = self._product_plus(y.im and self._negative(x.im), y.im, z.re)
-        imaginary = self._product_plus(x.im, y.re, z.im)
-        return Value(self._product_plus(x.re, y.re, real), self._product_plus(x.re, y.im, imaginary))
+    def mul_add(self, x: Value, y: Value, z: Value, is_fused: bool = True) -> Value:
+        plus = partial(self._product_plus, is_fused=is_fused)
+        real, imaginary = plus(y.im and self._negative(x.im), y.im, z.re), plus(x.im, y.re, z.im)
+        return Value(plus(x.re, y.re, real), plus(x.re, y.im, imaginary))
 
     def div(self, x: Value, y: Value) -> Value:
         if not y.im:

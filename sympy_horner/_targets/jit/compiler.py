@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from typing import Any
 
 import numpy as np
@@ -10,26 +11,36 @@ from ..._ir.code import Code, Op
 from ..._lower.calls import lower_functions
 from ..._lower.schedule.places import schedule
 from ..._lower.schedule.steps import USABLE_REGISTERS, StepOrder
+from ..._transform.division import always_dividing
+from ..vector_math import call_kinds
 from . import engine
-from .assembler import Vector
+from .assembler import Target
 from .kernel import Kernel
 from .marshalling import COMPLEX128, FLOAT32, FLOAT64
-from .module import ModuleWriter
+from .module import Interface, ModuleWriter
 
 # LLVM's time grows faster than the length of a function.
 _LARGEST_CHUNK = 2000
+# A short program has too few independent steps to fill the processor, so its block is several vectors. By its length:
+_VECTORS_OF_BLOCK = (4, 40), (2, 100), (1, math.inf)
 
 
 class Compiler:
-    """`inputs` are those that the code reads, in the order of their columns. `is_complex` is true if a constant is."""
+    """`inputs` are those that the code reads, in the order of their columns. `is_complex` is true if a constant is.
 
-    def __init__(self, code: Code, strict: bool) -> None:
-        self.code, self._strict = code, strict
-        self.inputs: list[int] = np.unique(code.left[code.op == Op.INPUT]).tolist()
+    The last `uniform` inputs of the code have no columns; see `Interface`. `strict` code fuses nothing, shares no
+    reciprocal, and takes all functions from the C library.
+    """
+
+    def __init__(self, code: Code, strict: bool, uniform: int = 0) -> None:
+        self.code = code = always_dividing(code) if strict else code
+        self._uniform = range(len(code.inputs) - uniform, len(code.inputs))
+        self.inputs = [i for i in np.unique(code.left[code.op == Op.INPUT]).tolist() if i not in self._uniform]
         self._processor = engine.host()
-        self._steps = StepOrder(code, anneal=True).steps(self._processor.registers)
+        self._fuses = not strict and self._processor.has_multiply_add
         formulas, self.is_complex = lower_functions(code, None)
-        self._formulas = {self.is_complex: formulas}
+        self._formulas = {(self.is_complex, False): formulas}
+        self._order = StepOrder(code, anneal=True, fuse=self._fuses)
         self._kernels: dict[tuple[np.dtype[Any], bool], Kernel] = {}
 
     def kernel(self, dtype: np.dtype[Any], is_batch: bool) -> Kernel:
@@ -42,16 +53,20 @@ class Compiler:
         return self._kernels[dtype, is_batch]
 
     def _compile(self, dtype: np.dtype[Any], is_batch: bool) -> Kernel:
-        complex_inputs = dtype == COMPLEX128
+        code, processor = self.code, self._processor
+        complex_inputs, is_single = dtype == COMPLEX128, dtype == FLOAT32
         is_complex = complex_inputs or self.is_complex
-        if is_complex not in self._formulas:
-            self._formulas[is_complex] = lower_functions(self.code, is_complex)[0]
-        is_single = dtype == FLOAT32
-        vector = Vector(self._processor.vector_bytes // (4 if is_single else 8) if is_batch else 1, is_single)
-        registers = USABLE_REGISTERS[self._processor.registers] >> is_complex
-        plan = schedule(self.code, self._steps, _LARGEST_CHUNK // (4 if is_complex else 1), registers)
-        writer = ModuleWriter(self.code, plan, self._formulas[is_complex], vector, complex_inputs, is_complex)
-        module = writer.write(self._processor.attributes)
-        address, owner = engine.load_kernel(module.text, self._processor)
-        columns = len(self.inputs) << complex_inputs, len(self.code.outputs) << is_complex
-        return Kernel(address, owner, vector.lanes, vector.item_bytes, module.work_bytes, *columns)
+        if (is_complex, is_single) not in self._formulas:
+            self._formulas[is_complex, is_single] = lower_functions(code, is_complex, 24 if is_single else 53)[0]
+        formulas = self._formulas[is_complex, is_single]
+        steps = self._order.steps(processor.registers, call_kinds(formulas))
+        work = len(steps.kind) + sum(len(formulas[function].lines) for function, _ in steps.calls.values())
+        vectors = next(count for count, most in _VECTORS_OF_BLOCK if work << 2 * is_complex <= most)
+        lanes = vectors * processor.vector_bytes // (4 if is_single else 8) if is_batch else 1
+        target = Target(processor, lanes, is_single, self._fuses)
+        registers = max(USABLE_REGISTERS[processor.registers] // target.registers >> is_complex, 4)
+        plan = schedule(code, steps, _LARGEST_CHUNK // (4 if is_complex else 1), registers)
+        interface = Interface(self.inputs, self._uniform, 1 + complex_inputs, len(code.outputs), 1 + is_complex)
+        text, work_bytes = ModuleWriter(code, plan, formulas, target, interface).write()
+        columns = interface.input_columns, interface.output_columns
+        return Kernel(*engine.load(text, processor), lanes, target.item_bytes, work_bytes, *columns)

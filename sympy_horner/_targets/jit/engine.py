@@ -40,10 +40,17 @@ class Processor:
         return FEW_REGISTERS if "+sse2" in features and "+avx512f" not in features else MANY_REGISTERS
 
     @property
+    def has_multiply_add(self) -> bool:
+        return "+fma" in self.features.split(",") or _llvm().get_process_triple().startswith(("aarch64", "arm64"))
+
+    @property
     def attributes(self) -> str:
         """Unless asked, LLVM avoids the widest vectors."""
         bits = 8 * self.vector_bytes
         return f'"prefer-vector-width"="{bits}" "min-legal-vector-width"="{bits}" "probe-stack"="inline-asm"'
+
+
+AVX2 = Processor("haswell", "+sse2,+avx,+avx2,+fma")  # for tests and benchmarks, in place of a newer host
 
 
 @cache
@@ -56,17 +63,20 @@ def host() -> Processor:
     return Processor(llvm.get_host_cpu_name(), features)
 
 
-def load_kernel(text: str, processor: Processor) -> tuple[int, object]:
-    """The address of the function `kernel` of a module, and the object that keeps its code in memory."""
+def load(text: str, processor: Processor) -> tuple[int, object]:
+    """The address of the function `entry` of a module, and the object that keeps its code in memory.
+
+    Every function of the module has the attributes #0.
+    """
     llvm = _llvm()
     machine = llvm.Target.from_triple(llvm.get_process_triple()).create_target_machine(
         cpu=processor.name, features=processor.features, opt=1, codemodel="small", reloc="pic", jit=True
     )
     context = llvm.create_context()
-    module = llvm.parse_assembly(text, context)
+    module = llvm.parse_assembly(f"{text}\nattributes #0 = {{ noinline nounwind {processor.attributes} }}", context)
     engine = llvm.create_mcjit_compiler(module, machine)
     engine.finalize_object()
-    address = engine.get_function_address("kernel")
+    address = engine.get_function_address("entry")
     engine.remove_module(module)  # only the machine code is needed from here on
     module.close()
     return address, engine

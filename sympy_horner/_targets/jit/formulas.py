@@ -2,20 +2,68 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Generator, Sequence
+from typing import Any, NamedTuple
 
-from ..._functions.formula import Formula, Line, Type
-from . import library
+from ..._functions.formula import Formula, Line
+from ..vector_math import called_function
 from .assembler import Assembler, Value
+from .functions import call_function
 
-# Library routines take their operands in this many rows of doubles at the start of the workspace.
-SCRATCH_ROWS = 4
-
-_PREDICATES = {"lt": "olt", "le": "ole", "eq": "oeq", "ne": "une"}
-_INTRINSICS = ("sqrt", "fabs", "copysign")
+# A function is a long chain of dependent instructions. It takes this many registers side by side to fill the time.
+REGISTERS_OF_CALL = 4
+_HARMLESS_OPERAND = 0.5  # for lanes whose value is not wanted: it sends no function to the C library
 
 
-def assemble_formula(asm: Assembler, formula: Formula, operands: Sequence[Value]) -> Value:
+class _Call(NamedTuple):
+    name: str
+    operands: tuple[str, ...]
+
+
+# Yields the calls that it needs, is sent their results, and returns its value.
+_Assembly = Generator[_Call, tuple[str, ...], Value]
+
+
+def calls_at_once(asm: Assembler) -> int:
+    return max(REGISTERS_OF_CALL // asm.target.registers, 1) if asm.target.fuses else 1
+
+
+def assemble_formulas(asm: Assembler, formulas: Sequence[tuple[Formula, Sequence[Value]]]) -> list[Value]:
+    """Independent formulas with their operands. They advance side by side, and share their calls."""
+    assemblies = [_assemble(asm, formula, operands) for formula, operands in formulas]
+    values: dict[int, Value] = {}
+    answers: dict[int, Any] = dict.fromkeys(range(len(formulas)))
+    while answers:
+        calls = {}
+        for i, answer in answers.items():
+            try:
+                calls[i] = assemblies[i].send(answer)
+            except StopIteration as finished:
+                values[i] = finished.value
+        results = _call_together(asm, list(calls.values()))
+        answers = {i: results[call] for i, call in calls.items()}
+    return [values[i] for i in range(len(formulas))]
+
+
+def _call_together(asm: Assembler, calls: list[_Call]) -> dict[_Call, tuple[str, ...]]:
+    is_paired = asm.target.fuses and {"sin", "cos"} <= {call.name for call in calls}
+    groups: dict[str, dict[tuple[str, ...], None]] = {}
+    for name, operands in calls:
+        groups.setdefault("sincos" if is_paired and name in ("sin", "cos") else name, {})[operands] = None
+    results = {}
+    for name, group in groups.items():
+        waiting = list(group)
+        while waiting:
+            count = min(1 << len(waiting).bit_length() - 1, calls_at_once(asm))
+            taken, waiting = waiting[:count], waiting[count:]
+            for operands, result in zip(taken, call_function(asm, name, taken), strict=True):
+                results[_Call(name, operands)] = result
+                if name == "sincos":
+                    results[_Call("sin", operands)], results[_Call("cos", operands)] = result[:1], result[1:]
+    return results
+
+
+def _assemble(asm: Assembler, formula: Formula, operands: Sequence[Value]) -> _Assembly:
     values = list(operands)
     loops: list[_Loop] = []
     for line in formula.lines[len(operands) :]:
@@ -28,44 +76,23 @@ def assemble_formula(asm: Assembler, formula: Formula, operands: Sequence[Value]
         elif line.op == "complex":
             is_zero = [formula.lines[i].op == "number" and formula.lines[i].number == 0 for i in line.operands]
             values.append(Value(*(None if zero else x.re for x, zero in zip(arguments, is_zero, strict=True))))
+        elif call := _call_of(asm, line, values):
+            # No other formula may put its instructions into a loop.
+            values.append(Value(*(_call_together(asm, [call])[call] if loops else (yield call))))
         else:
-            values.append(_primitive(asm, line, arguments))
+            values.append(asm.primitive(line, arguments))
     return values[formula.result]
 
 
-def _primitive(asm: Assembler, line: Line, arguments: list[Value]) -> Value:
-    op, reals = line.op, [x.re or asm.zero for x in arguments]
-    if op == "number":
-        return Value(asm.constant(line.number))
-    if op in ("neg", "add", "sub", "mul", "div"):
-        return getattr(asm, op)(*arguments)
-    if op in ("re", "im"):
-        return Value(getattr(arguments[0], op) or asm.zero)
-    if op in _PREDICATES:
-        return Value(asm.compare(_PREDICATES[op], *reals))
-    if op == "true":
-        return Value(asm.splat("i1", "true"))
-    if op == "not":
-        return Value(asm.put(f"xor {asm.mask} {reals[0]}, {asm.splat('i1', 'true')}"))
-    if op in ("and", "or"):
-        return Value(asm.put(f"{op} {asm.mask} {reals[0]}, {reals[1]}"))
-    if op == "select":
-        _, x, y = arguments
-        real = asm.choose(reals[0], x.re, y.re, asm.mask if line.type is Type.TRUTH else asm.type)
-        return Value(real, asm.choose(reals[0], x.im, y.im) if x.im or y.im else None)
-    if line.type is Type.COMPLEX:
-        return Value(*_call_library(asm, "c" + op, [part or asm.zero for x in arguments for part in x], 2))
-    return Value(asm.intrinsic(op, *reals)) if op in _INTRINSICS else Value(*_call_library(asm, op, reals, 1))
-
-
-def _call_library(asm: Assembler, name: str, operands: list[str], results: int) -> list[str]:
-    vector, doubles = asm.vector, asm.vector.of("double")
-    rows = [asm.offset("%scratch", 8 * vector.lanes * row) for row in range(len(operands))]
-    for x, row in zip(operands, rows, strict=True):
-        asm.store(asm.put(f"fpext {asm.type} {x} to {doubles}") if vector.is_single else x, row, 8, doubles)
-    asm.lines.append(f"call void inttoptr (i64 {library.address(name)} to ptr)(ptr %scratch, i32 {vector.lanes})")
-    values = [asm.load(row, 8, doubles) for row in rows[:results]]
-    return [asm.put(f"fptrunc {doubles} {x} to {asm.type}") if vector.is_single else x for x in values]
+def _call_of(asm: Assembler, line: Line, values: list[Value]) -> _Call | None:
+    lacks_instruction = line.op in ("floor", "ceil") and not asm.target.processor.has_multiply_add
+    name = line.op if lacks_instruction else called_function(line)
+    if name is None:
+        return None
+    operands = [part or asm.zero for i in line.operands for part in values[i][: 1 if name == line.op else 2]]
+    if line.guard is not None:
+        operands = [asm.choose(values[line.guard].re or "", x, asm.constant(_HARMLESS_OPERAND)) for x in operands]
+    return _Call(name, tuple(operands))
 
 
 class _Loop:
@@ -83,8 +110,7 @@ class _Loop:
         for name, start, after in zip(before, (first.re or asm.zero, asm.zero, asm.zero), self._after, strict=True):
             asm.lines.append(f"{name} = phi {asm.type} [{start}, %{entry}], [{after}, %{self._label}.next]")
         self._is_running = asm.compare("ole", self.counter, last.re or asm.zero)
-        bits = asm.put(f"bitcast {asm.mask} {self._is_running} to i{asm.vector.lanes}")
-        any_running = asm.put(f"icmp ne i{asm.vector.lanes} {bits}, 0")
+        any_running = asm.put(f"icmp ne i64 {asm.lane_bits(self._is_running)}, 0")
         asm.lines.append(f"br i1 {any_running}, label %{self._label}.body, label %{self._label}.end")
         asm.start_block(f"{self._label}.body")
 

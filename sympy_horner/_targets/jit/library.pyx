@@ -1,39 +1,73 @@
-"""The mathematical library, in the one form in which machine code calls it on every platform."""
+"""Calls of the C library from machine code, in one form for all functions and platforms."""
 
 cdef extern from *:
     """
-    #include <cmath>
     #include <complex>
+    #include <cstdint>
     #include <cstring>
 
-    // x holds rows of n doubles: the operands, a complex one in two rows. The result replaces the first.
-    typedef void (*Routine)(double *x, int n);
     typedef std::complex<double> Complex;
+    enum Signature { UNARY, BINARY, WITH_ORDER, COMPLEX };
 
-    #define EACH(name, body) \\
-        if (!std::strcmp(wanted, name)) return [](double *x, int n) { for (int i = 0; i < n; i++) { body; } };
-    #define STORE(value) const Complex z = value; x[i] = z.real(); x[n + i] = z.imag()
-    #define UNARY(f) EACH(#f, x[i] = std::f(x[i]))
-    #define BINARY(f) EACH(#f, x[i] = std::f(x[i], x[n + i]))
-    #define BOTH(f) UNARY(f) EACH("c" #f, STORE(std::f(Complex(x[i], x[n + i]))))
+    // `rows` has four rows of n operands, and then two of results. Lanes whose bit is not set are left alone.
+    template <typename T> static void for_lanes(void *function, int signature, uint64_t lanes, int n, T *rows) {
+        for (T *x = rows; lanes; lanes >>= 1, x++) {
+            if (!(lanes & 1)) continue;
+            if (signature == UNARY) {
+                x[4*n] = (T)((double (*)(double))function)(x[0]);
+            } else if (signature == BINARY) {
+                x[4*n] = (T)((double (*)(double, double))function)(x[0], x[n]);
+            } else if (signature == WITH_ORDER) {
+                const int order = std::abs(x[0]) < 2147483648.0 ? (int)x[0] : 0;
+                x[4*n] = (T)((double (*)(int, double))function)(order, x[n]);
+            } else {
+                const Complex z = ((Complex (*)(Complex, Complex))function)({x[0], x[n]}, {x[2*n], x[3*n]});
+                x[4*n] = (T)z.real();
+                x[5*n] = (T)z.imag();
+            }
+        }
+    }
 
-    static Routine find_routine(const char *wanted) {
-        BOTH(sqrt) BOTH(exp) BOTH(log) BOTH(sin) BOTH(cos) BOTH(tan) BOTH(asin) BOTH(acos) BOTH(atan)
-        BOTH(sinh) BOTH(cosh) BOTH(tanh) BOTH(asinh) BOTH(acosh) BOTH(atanh)
-        UNARY(floor) UNARY(ceil) UNARY(expm1) UNARY(log1p) UNARY(log2) UNARY(log10)
-        UNARY(erf) UNARY(erfc) UNARY(tgamma) UNARY(lgamma)
-        BINARY(pow) BINARY(fmod) BINARY(atan2) BINARY(hypot)
-        EACH("cpow", STORE(std::pow(Complex(x[i], x[n + i]), Complex(x[2*n + i], x[3*n + i]))))
-        return nullptr;
+    static size_t find_loop(bool is_single) {
+        return is_single ? (size_t)&for_lanes<float> : (size_t)&for_lanes<double>;
+    }
+
+    // C's complex numbers are passed differently on each platform, so these come from C++.
+    static size_t find_complex(const char *name) {
+        #define FIND(f, ...) \\
+            if (!std::strcmp(name, #f)) return (size_t)+[](Complex z, Complex w) { return std::f(__VA_ARGS__); };
+        FIND(sqrt, z) FIND(exp, z) FIND(log, z) FIND(pow, z, w)
+        FIND(sin, z) FIND(cos, z) FIND(tan, z) FIND(asin, z) FIND(acos, z) FIND(atan, z)
+        FIND(sinh, z) FIND(cosh, z) FIND(tanh, z) FIND(asinh, z) FIND(acosh, z) FIND(atanh, z)
+        return 0;
     }
     """
-    ctypedef void (*Routine)(double *x, int n)
-    Routine find_routine(const char *wanted)
+    enum Signature:
+        UNARY, BINARY, WITH_ORDER, COMPLEX
+    size_t find_loop(bint is_single)
+    size_t find_complex(const char *name)
+
+import ctypes
+import sys
+
+from ..._functions.routine import ROUTINES
 
 
-def address(str name):
-    """The address of the routine with this name in C."""
-    cdef Routine routine = find_routine(name.encode())
-    if routine == NULL:
-        raise KeyError(name)
-    return <size_t>routine
+def loop_address(bint is_single):
+    """That of `void for_lanes(void *function, int signature, uint64 lanes, int n, T *rows)`."""
+    return find_loop(is_single)
+
+
+def function(str name):
+    """The address and the signature of the function with this name in C."""
+    if name not in ROUTINES:
+        if not find_complex(name[1:].encode()):
+            raise ValueError(f"the C++ library has no complex function {name[1:]}")
+        return find_complex(name[1:].encode()), <int>COMPLEX
+    library = ctypes.CDLL("ucrtbase" if sys.platform == "win32" else __file__)  # with the libraries that it links
+    found = getattr(library, name, None) or getattr(library, "_" + name, None)
+    if found is None:
+        raise ValueError(f"the C library has no function {name}")
+    routine = ROUTINES[name]
+    signature = WITH_ORDER if routine.has_order else UNARY if routine.arity == 1 else BINARY
+    return ctypes.cast(found, ctypes.c_void_p).value, <int>signature

@@ -2,42 +2,43 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
 import numpy as np
 
 from ..._functions.formula import Formula
-from ..._ir.code import Code, Op
+from ..._ir.code import Code
 from ..._lower.schedule.places import Schedule
 from ..._lower.schedule.steps import Step
-from .assembler import Assembler, Value, Vector, hexadecimal
-from .formulas import SCRATCH_ROWS, assemble_formula
+from ..vector_math import call_kinds
+from .assembler import Assembler, Target, Value, hexadecimal
+from .formulas import assemble_formulas, calls_at_once
 
-_PREFETCHED_BYTES = 256
+_LINE_BYTES = 64
+_PREFETCHED_BYTES = 128
 
 # AVX-512 reaches 256 vectors around a pointer with an offset of one byte instead of four, and the processor
 # decodes the shorter instructions faster. So the workspace is addressed through several pointers.
 _WINDOW, _WINDOWS = 256, 4
-_PARAMETERS = ", ".join(["ptr %scratch", "ptr %constants", *(f"ptr %window{i}" for i in range(_WINDOWS))])
+_PARAMETERS = ", ".join(
+    ["ptr %columns", "i64 %offset", "ptr %constants", *(f"ptr %window{i}" for i in range(_WINDOWS)), "ptr %uniform"]
+)
 
 _KERNEL = """
 @constants = private constant [{count} x {element}] [{constants}]
 declare void @llvm.prefetch.p0(ptr, i32, i32, i32)
-define void @kernel(i64 %blocks, ptr %columns, ptr %scratch) #0 {{
-entry:
-  %cells = getelementptr i8, ptr %scratch, i64 {scratch_bytes}
+define void @entry(i64 %blocks, ptr %columns, ptr %cells) #0 {{
+start:
   {windows}
   %constants = getelementptr {element}, ptr @constants, i64 {middle}
+  %last = getelementptr ptr, ptr %columns, i64 {columns}
+  %uniform = {uniform}
   %end = mul i64 %blocks, {size}
   br label %block
 block:
-  %offset = phi i64 [0, %entry], [%next, %advance]
-  {load}
+  %offset = phi i64 [0, %start], [%next, %block]
   {parts}
-  {store}
-  br label %advance
-advance:
   %next = add i64 %offset, {size}
   %more = icmp ult i64 %next, %end
   br i1 %more, label %block, label %done
@@ -45,138 +46,162 @@ done:
   ret void
 }}
 """
-_FOR_COLUMNS = """
-  br label %{at}.before
-{at}.before:
-  br label %{at}
-{at}:
-  %{at}.k = phi i64 [{first}, %{at}.before], [%{at}.next, %{at}]
-  %{at}.entry = getelementptr ptr, ptr %columns, i64 %{at}.k
-  %{at}.column = load ptr, ptr %{at}.entry
-  %{at}.point = getelementptr i8, ptr %{at}.column, i64 %offset
-  %{at}.cell = getelementptr {type}, ptr %cells, i64 %{at}.k
-  {body}
-  %{at}.next = add i64 %{at}.k, 1
-  %{at}.more = icmp ult i64 %{at}.next, {stop}
-  br i1 %{at}.more, label %{at}, label %{at}.after
-{at}.after:
-"""
 
 
 @dataclass(frozen=True)
-class Module:
-    """`text` defines `void kernel(int64 blocks, char **columns, char *work)`.
+class Interface:
+    """What `void entry(int64 blocks, char **columns, char *work)` is given. `work` is aligned to 64 bytes.
 
-    There is a column for each input that is read, and then for each output; a complex number takes two. A column
-    holds `blocks` vectors in a row. `work` has `work_bytes`, and is aligned like a vector.
+    There is a column for each of the `inputs`, and then for each output. It holds `blocks` vectors in a row, and a
+    complex number takes two. No output shares memory with an input. If there are `uniform` inputs, which are the
+    same at all points, the next entry of `columns` points to their values.
     """
 
-    text: str
-    work_bytes: int
+    inputs: list[int]
+    uniform: range
+    input_parts: int
+    outputs: int
+    output_parts: int
+
+    @property
+    def input_columns(self) -> int:
+        return len(self.inputs) * self.input_parts
+
+    @property
+    def output_columns(self) -> int:
+        return self.outputs * self.output_parts
 
 
 class ModuleWriter:
-    """Whatever outlives a chunk is kept in the workspace, in a cell for each of its parts."""
+    """Whatever is not in a register is kept in the workspace, in a cell for each of its parts.
+
+    An input is read when it is first needed and an output is written when it is known, so that the traffic with
+    memory is spread over the arithmetic.
+    """
 
     def __init__(
-        self,
-        code: Code,
-        plan: Schedule,
-        formulas: Mapping[int, Formula],
-        vector: Vector,
-        complex_inputs: bool,
-        complex_outputs: bool,
+        self, code: Code, plan: Schedule, formulas: Mapping[int, Formula], target: Target, interface: Interface
     ) -> None:
-        self._code, self._plan, self._formulas, self._vector = code, plan, formulas, vector
-        self._input_parts, self._output_parts = 1 + complex_inputs, 1 + complex_outputs
+        self._code, self._plan, self._formulas, self._target, self._interface = code, plan, formulas, target, interface
+        self._kinds = call_kinds(formulas)
+        self._unread_columns = {place: k * interface.input_parts for k, place in enumerate(interface.inputs)}
+        self._readers = plan.readers()
         self._declarations: dict[str, None] = {}
-        self._scratch_bytes = SCRATCH_ROWS * 8 * vector.lanes
         self._constants: dict[float, int] = {}
         self._cells: dict[tuple[int, int], int] = {}
         self._stored_parts: dict[int, tuple[bool, ...]] = {}
         self._place_numbers = np.arange(plan.slots.stop)
 
-    def write(self, attributes: str) -> Module:
-        inputs = np.unique(self._code.left[self._code.op == Op.INPUT]).tolist()
-        self._stored_parts.update(dict.fromkeys(inputs, (True, self._input_parts == 2)))
-        input_columns = [(place, part) for place in inputs for part in range(self._input_parts)]
-        output_columns = [(place, part) for place in self._plan.outputs for part in range(self._output_parts)]
-        self._cells.update((column, cell) for cell, column in enumerate(input_columns + output_columns))
+    def write(self) -> tuple[str, int]:
+        """The text, and the bytes of the workspace."""
         functions = [self._part(number, chunk) for number, chunk in enumerate(self._plan.chunks)]
-        functions.append(self._kernel(len(input_columns), len(output_columns)))
-        text = "\n".join([*functions, *self._declarations, f"attributes #0 = {{ noinline nounwind {attributes} }}"])
-        return Module(text, self._scratch_bytes + len(self._cells) * self._vector.bytes)
+        return "\n".join([*functions, self._kernel(), *self._declarations]), len(self._cells) * self._target.bytes
 
-    def _address(self, asm: Assembler, place: int, part: int) -> str:
-        cell = self._cells.setdefault((place, part), len(self._cells))
+    def _cell(self, asm: Assembler, place: int, part: int) -> tuple[str, int]:
+        """The address and its alignment."""
+        cell, size = self._cells.setdefault((place, part), len(self._cells)), self._target.bytes
         window = min(cell // _WINDOW, _WINDOWS - 1)
-        return asm.offset(f"%window{window}", (cell - window * _WINDOW - _WINDOW // 2) * self._vector.bytes)
+        return asm.offset(f"%window{window}", (cell - window * _WINDOW - _WINDOW // 2) * size), min(size, _LINE_BYTES)
+
+    def _column(self, asm: Assembler, column: int) -> tuple[str, int]:
+        """The address of the block's points and its alignment. Those of a later block start on their way."""
+        address = asm.offset(asm.load(asm.offset("%columns", 8 * column), 8, "ptr"), "%offset")
+        if self._target.lanes > 1:
+            is_output = int(column >= self._interface.input_columns)
+            for line in range(0, self._target.bytes, _LINE_BYTES):
+                ahead = asm.offset(address, max(_PREFETCHED_BYTES, self._target.bytes) + line)
+                asm.lines.append(f"call void @llvm.prefetch.p0(ptr {ahead}, i32 {is_output}, i32 3, i32 1)")
+        return address, 1
 
     def _load(self, asm: Assembler, place: int) -> Value:
+        item_bytes, parts = self._target.item_bytes, range(self._interface.input_parts)
         if place in self._plan.numbers:
-            number = self._vector.rounded(self._code.numbers[place - self._plan.numbers.start])
+            number = self._target.rounded(self._code.numbers[place - self._plan.numbers.start])
             index = self._constants.setdefault(number, len(self._constants)) - _WINDOW // 2
-            return Value(asm.load_everywhere(asm.offset("%constants", index * self._vector.item_bytes)))
-        return Value(
-            *(
-                asm.load(self._address(asm, place, part), self._vector.bytes) if is_stored else None
-                for part, is_stored in enumerate(self._stored_parts[place])
-            )
-        )
+            return Value(asm.load_everywhere(asm.offset("%constants", index * item_bytes)))
+        if place in self._interface.uniform:
+            first = self._interface.uniform.index(place) * len(parts)
+            return Value(*(asm.load_everywhere(asm.offset("%uniform", (first + k) * item_bytes)) for k in parts))
+        if place in self._unread_columns:
+            first = self._unread_columns.pop(place)
+            value = Value(*(asm.load(*self._column(asm, first + k)) for k in parts))
+            if self._readers[place] > 1:
+                self._keep(asm, place, value)
+            return value
+        stored = enumerate(self._stored_parts[place])
+        return Value(*(asm.load(*self._cell(asm, place, part)) if is_stored else None for part, is_stored in stored))
 
-    def _store(self, asm: Assembler, place: int, value: Value) -> None:
+    def _keep(self, asm: Assembler, place: int, value: Value) -> None:
         self._stored_parts[place] = tuple(map(bool, value))
         for part, x in enumerate(value):
-            if x or (place in self._plan.outputs and part < self._output_parts):
-                asm.store(x, self._address(asm, place, part), self._vector.bytes)
+            if x:
+                asm.store(x, *self._cell(asm, place, part))
+
+    def _store(self, asm: Assembler, place: int, value: Value) -> None:
+        if self._readers[place]:
+            self._keep(asm, place, value)
+        if place in self._plan.outputs:
+            parts = self._interface.output_parts
+            first = self._interface.input_columns + self._plan.outputs.index(place) * parts
+            for k in range(parts):
+                asm.store(value[k], *self._column(asm, first + k))
+
+    def _groups(self, chunk: slice, width: int) -> Iterator[list[tuple[int, ...]]]:
+        """The steps one by one, but for independent calls of one kind, of which `width` can run as one."""
+        group: list[tuple[int, ...]] = []
+        kind, calls = None, set()
+        for step in self._plan.steps(chunk, self._place_numbers):
+            function, places = self._plan.calls.get(step[0], (-1, []))
+            last_kind, kind = kind, self._kinds.get(function)
+            call = places[0] if kind == "sincos" and len(places) == 1 else -1 - step[0]
+            joins = kind and kind == last_kind and len(calls | {call}) <= width
+            if group and (not joins or any(target in places for _, _, target, *_ in group)):
+                yield group
+                group, calls = [], set()
+            group.append(step)
+            calls.add(call)
+        yield from [group] * bool(group)
 
     def _part(self, number: int, chunk: slice) -> str:
-        plan, asm = self._plan, Assembler(self._vector, self._declarations)
+        plan, asm = self._plan, Assembler(self._target, self._declarations)
         held: dict[int, Value] = {}
 
-        def read(place: int) -> Value:
-            return held[place] if place in plan.temporaries else self._load(asm, place)
+        def read(*places: int) -> dict[int, Value]:
+            return {x: held[x] if x in plan.temporaries else self._load(asm, x) for x in dict.fromkeys(places)}
 
-        for s, kind, target, a, b, c in plan.steps(chunk, self._place_numbers):
+        for group in self._groups(chunk, calls_at_once(asm)):
+            _, kind, _, a, b, c = group[0]
             if kind == Step.CALL:
-                function, places = plan.calls[s]
-                held[target] = assemble_formula(asm, self._formulas[function], [read(place) for place in places])
+                calls = [plan.calls[step[0]] for step in group]
+                known = read(*(place for _, places in calls for place in places))
+                values = assemble_formulas(asm, [(self._formulas[f], [known[x] for x in xs]) for f, xs in calls])
             else:
-                operands = {place: read(place) for place in dict.fromkeys((a, b, c))}
-                held[target] = _arithmetic(asm, kind, operands[a], operands[b], operands[c])
-            if target not in plan.temporaries:
-                self._store(asm, target, held[target])
-        head = f"define internal void @part{number}({_PARAMETERS}) #0 {{\nentry:"
+                known = read(a, b, c)
+                values = [_arithmetic(asm, kind, known[a], known[b], known[c])]
+            for (_, _, target, *_), value in zip(group, values, strict=True):
+                if target in plan.temporaries:
+                    held[target] = value
+                else:
+                    self._store(asm, target, value)
+        head = f"define internal void @part{number}({_PARAMETERS}) #0 {{\nstart:"
         return "\n".join([head, *asm.lines, "ret void\n}"])
 
-    def _kernel(self, input_columns: int, output_columns: int) -> str:
-        """The columns are the first cells, in the same order."""
-        vector = self._vector
-        type, size = vector.of(vector.element), vector.bytes
-        load = f"%x = load {type}, ptr %load.point, align 1\nstore {type} %x, ptr %load.cell, align {size}"
-        if vector.lanes > 1:
-            load += f"\n%ahead = getelementptr i8, ptr %load.point, i64 {_PREFETCHED_BYTES}"
-            load += "\ncall void @llvm.prefetch.p0(ptr %ahead, i32 0, i32 3, i32 1)"
-        store = f"%y = load {type}, ptr %store.cell, align {size}\nstore {type} %y, ptr %store.point, align 1"
+    def _kernel(self) -> str:
+        target, interface = self._target, self._interface
         return _KERNEL.format(
-            scratch_bytes=self._scratch_bytes,
-            size=size,
+            size=target.bytes,
             windows="\n".join(
-                f"%window{i} = getelementptr {type}, ptr %cells, i64 {i * _WINDOW + _WINDOW // 2}"
+                f"%window{i} = getelementptr i8, ptr %cells, i64 {(i * _WINDOW + _WINDOW // 2) * target.bytes}"
                 for i in range(_WINDOWS)
             ),
-            element=vector.element,
+            columns=interface.input_columns + interface.output_columns,
+            uniform="load ptr, ptr %last" if interface.uniform else "inttoptr i64 0 to ptr",
+            element=target.element,
             middle=_WINDOW // 2,
             count=len(self._constants),
-            constants=", ".join(f"{vector.element} {hexadecimal(number)}" for number in self._constants),
-            load=_for_columns("load", range(input_columns), type, load),
+            constants=", ".join(f"{target.element} {hexadecimal(number)}" for number in self._constants),
             parts="\n".join(f"call void @part{i}({_PARAMETERS})" for i in range(len(self._plan.chunks))),
-            store=_for_columns("store", range(input_columns, input_columns + output_columns), type, store),
         )
-
-
-def _for_columns(label: str, columns: range, type: str, body: str) -> str:
-    return _FOR_COLUMNS.format(at=label, first=columns.start, stop=columns.stop, type=type, body=body) * bool(columns)
 
 
 def _arithmetic(asm: Assembler, kind: int, a: Value, b: Value, c: Value) -> Value:

@@ -242,7 +242,7 @@ def cbrt(x: Term) -> Result:
     square = root * root
     excess = fma(fma(root, root, -square), root, fma(square, root, -a))
     root = fma(excess, y * y * (-1 / 3), root)
-    return copysign(is_small.select(root * 2.0**-40, root), x), abs(x) > 1 / f.tiny
+    return copysign(is_small.select(root * 2.0**-40, root), x), abs(x).equals(math.inf)
 
 
 def _quadrant(x: Term) -> tuple[Term, Term, Term, Term]:
