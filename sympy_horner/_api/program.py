@@ -15,10 +15,12 @@ from .._ir.layout import Layout
 from .._ir.parts import Parts
 from .._ir.report import Report
 from .._lower.arguments import bind_arguments
-from .._lower.schedule.steps import StepOrder
 from .._storage import save
 from .._targets.jit.compiled import CompiledProgram
+from .._targets.number_types import number_type
 from .._targets.source.c import to_c
+from .._targets.source.cpp import to_cpp
+from .._targets.source.entries import Source
 from .._targets.source.fortran import to_fortran
 from .._targets.source.python import to_python
 from .._targets.to_sympy import to_sympy
@@ -73,22 +75,48 @@ class Program:
     def _as_sympy(self) -> tuple[Any, Any]:
         return to_sympy(self._code, self._layout)
 
-    def _step_order(self) -> StepOrder:
+    def _source(self, name: str, args: Any, is_complex: bool | None, bits: int | None, strict: bool) -> Source:
         """Whoever did not wait for the program to be annealed wants the code at once, too."""
-        return StepOrder(self._code, anneal=self._report.annealed)
+        return Source(self._code, self._layout, name, args, is_complex, bits, strict, anneal=self._report.annealed)
 
-    def to_c(self, name: str = "f", args: Any = None, *, complex: bool | None = None, cuda: bool = False) -> str:
+    def to_c(
+        self,
+        name: str = "f",
+        args: Any = None,
+        *,
+        complex: bool | None = None,
+        cuda: bool = False,
+        dtype: Any = "float64",
+        strict: bool = False,
+    ) -> str:
         """C source that defines `name(in, out)` for one point and `name_batch(n, in, out)` for many.
 
         `args` gives the order of `in`; by default it is the inputs sorted by name. The numbers are complex if
         `complex` is true, and by default if the program has a complex constant. `cuda` makes both functions
-        callable from CUDA kernels.
-        """
-        return to_c(self._code, self._step_order(), self._layout, name, args, complex, cuda)
+        callable from CUDA kernels. `dtype` is "float32", "float64", "longdouble" or "float128".
 
-    def to_fortran(self, name: str = "f", args: Any = None, *, complex: bool | None = None) -> str:
+        With `strict` nothing is fused, no reciprocal is shared, and functions are the C library's. Then the four
+        operations and square roots of real numbers give the same bits in every target.
+        """
+        number = number_type(dtype)
+        return to_c(self._source(name, args, complex, number.bits, strict), number, cuda)
+
+    def to_cpp(self, name: str = "f", args: Any = None, *, strict: bool = False) -> str:
+        """A C++11 header with the functions of `to_c`, as templates over the type of the numbers."""
+        return to_cpp(self._source(name, args, None, None, strict))
+
+    def to_fortran(
+        self,
+        name: str = "f",
+        args: Any = None,
+        *,
+        complex: bool | None = None,
+        dtype: Any = "float64",
+        strict: bool = False,
+    ) -> str:
         """A Fortran 2008 module `name_module`, with the subroutines `name(x, y)` and `name_batch(n, x, y)`."""
-        return to_fortran(self._code, self._step_order().steps(), self._layout, name, args, complex)
+        number = number_type(dtype)
+        return to_fortran(self._source(name, args, complex, number.bits, strict), number)
 
     def to_python(self, name: str = "f", args: Any = None, *, complex: bool | None = None) -> str:
         """A Python module that needs only NumPy. Its function returns the outputs in the shape of the input."""

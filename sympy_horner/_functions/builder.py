@@ -21,28 +21,34 @@ class Unsupported(ValueError):
 class FormulaBuilder:
     """Every method takes and returns indices of lines. New lines get the current `guard`."""
 
-    def __init__(self, is_complex: bool, bits: int = 53) -> None:
+    def __init__(self, is_complex: bool, bits: int | None = 53) -> None:
+        """`bits` is the length of the mantissa, or None if the formula is for any type of number."""
         self.is_complex = is_complex
-        self.bits = bits  # of the mantissa
+        self.is_generic = bits is None
+        self.bits = bits or 64
         self.guard: int | None = None
-        self._lines: list[Line] = []
+        self.lines: list[Line] = []
 
     def finish(self, result: int) -> Formula:
         result = self.complex(result) if self.is_complex else self.numeric(result)
-        return Formula.pruned(self._lines, result)
+        return Formula.pruned(self.lines, result)
 
     def _append(self, line: Line) -> int:
-        self._lines.append(line)
-        return len(self._lines) - 1
+        self.lines.append(line)
+        return len(self.lines) - 1
 
     def type(self, x: int) -> Type:
-        return self._lines[x].type
+        return self.lines[x].type
 
     def number_at(self, x: int) -> Real | None:
-        return self._lines[x].number if self._lines[x].op == "number" else None
+        return self.lines[x].number if self.lines[x].op == "number" else None
+
+    def foreign(self, op: str, type: Type, index: int, *operands: int) -> int:
+        """A line that only the maker of the formula can write."""
+        return self._append(Line(op, type, operands, index, self.guard))
 
     def parameter(self) -> int:
-        return self._append(Line("parameter", Type.COMPLEX if self.is_complex else Type.REAL, (), len(self._lines)))
+        return self._append(Line("parameter", Type.COMPLEX if self.is_complex else Type.REAL, (), len(self.lines)))
 
     def number(self, value: Real) -> int:
         return self._append(Line("number", Type.REAL, (), value))
@@ -117,16 +123,25 @@ class FormulaBuilder:
     def reciprocal(self, x: int) -> int:
         return self.arithmetic("div", self.number(1), x)
 
+    def has_power(self, exponent: sympy.Rational) -> bool:
+        """Whether `power` takes this exponent."""
+        is_small_third = exponent.q == 3 and abs(exponent.p) <= 8
+        return exponent.q <= 2 or (is_small_third and not self.is_complex and not self.is_generic)
+
     def power(self, base: int, exponent: sympy.Rational) -> int:
-        """An integer or half-integer power, by products and at most one root and one division."""
+        """By products, and at most one square or cube root and one division."""
         base = self.numeric(base)
-        whole, half = divmod(abs(exponent.p), exponent.q)
+        whole, roots = divmod(abs(exponent.p), exponent.q)
+        if exponent.q == 3:  # the principal root of a negative number is not real
+            base = self.select(self.put("lt", base, self.number(0)), self.number(math.nan), self.put("fabs", base))
         result = base if whole else self.number(1)
         for bit in bin(whole)[3:]:
             result = self.put("mul", result, result)
             result = self.put("mul", result, base) if bit == "1" else result
-        if half:
-            result = self.put("mul", result, self.call("sqrt", base)) if whole else self.call("sqrt", base)
+        if roots:
+            root = self.call("sqrt" if exponent.q == 2 else "cbrt", base)
+            root = self.put("mul", root, root) if roots == 2 else root
+            result = self.put("mul", result, root) if whole else root
         return self.reciprocal(result) if exponent.p < 0 else result
 
     def call(self, name: str, *operands: int) -> int:

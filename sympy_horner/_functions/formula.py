@@ -16,7 +16,7 @@ class Type(Enum):
 
 
 # Primitives that are cheap and defined everywhere, so that they need no guard.
-_HARMLESS = {
+HARMLESS = {
     *("true", "not", "and", "or", "eq", "ne", "select", "loop", "total"),
     *("add", "sub", "mul", "neg", "re", "im", "complex", "fabs", "copysign"),
 }
@@ -56,7 +56,7 @@ class Formula:
     @classmethod
     def pruned(cls, lines: list[Line], result: int) -> Formula:
         """Without the lines that the result does not need, and the guards that protect nothing."""
-        lines = [replace(line, guard=None) if line.op in _HARMLESS else line for line in lines]
+        lines = [replace(line, guard=None) if line.op in HARMLESS else line for line in lines]
         needed = {result}
         for i, line in reversed(list(enumerate(lines))):
             if i in needed or line.op == "parameter":

@@ -72,7 +72,7 @@ def _sine_ratio(x: _Argument, y: _Argument) -> Term:
 
 def _is_plain(x: Term, s: Term) -> Term:
     """Whether gamma itself is the more accurate way: its arguments have not been rounded, and it stays finite."""
-    limit = 170 if x.builder.bits >= 53 else 34
+    limit = 170 if x.builder.bits == 53 else 34
     return x.is_whole() & s.is_whole() & (x < limit) & (s < limit)
 
 

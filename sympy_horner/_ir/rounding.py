@@ -1,4 +1,4 @@
-"""Exact numbers as correctly rounded floating-point values and literals."""
+"""Exact numbers as correctly rounded floating-point values."""
 
 from __future__ import annotations
 
@@ -11,11 +11,12 @@ from mpmath.libmp import from_rational, to_float
 
 Real: TypeAlias = int | float | Fraction | sympy.Rational | sympy.Float
 
-# Past this binary exponent a number is zero or infinite as a double, and its exact value is not worth building.
-_FAR_OUT_OF_RANGE = 1100
+# Past this binary exponent a number is zero or infinite in every type, and its exact value is not worth building.
+_FAR_OUT_OF_RANGE = 17000
 
 
-def _ratio(number: Real) -> tuple[int, int]:
+def ratio(number: Real) -> tuple[int, int]:
+    """The numerator and the denominator of a finite number."""
     if isinstance(number, sympy.Float):
         sign, mantissa, exponent, bits = number._mpf_
         exponent = max(-_FAR_OUT_OF_RANGE - bits, min(exponent, _FAR_OUT_OF_RANGE))
@@ -25,41 +26,26 @@ def _ratio(number: Real) -> tuple[int, int]:
     return number.as_integer_ratio()
 
 
+def too_large(number: Real, precision: str) -> ValueError:
+    return ValueError(f"the number {sympy.N(number, 6)!s} is too large for {precision} precision")
+
+
 def to_double(number: Real) -> float:
     """The nearest double, however long the numerator and denominator. A finite number never becomes infinite."""
     if isinstance(number, float):
         return number
-    numerator, denominator = _ratio(number)
+    numerator, denominator = ratio(number)
     try:
         return numerator / denominator
     except OverflowError:
-        raise ValueError(f"the number {sympy.N(number, 6)!s} is too large for double precision") from None
+        raise too_large(number, "double") from None
 
 
 def to_single(number: Real) -> float:
     """The nearest number with a 24-bit mantissa. Going through a double would round twice."""
     if isinstance(number, float) and not math.isfinite(number):
         return number
-    return to_float(from_rational(*_ratio(number), 24, "n"))
-
-
-def c_literal(number: Real) -> str:
-    """A double literal, with its sign. Infinity and NaN need math.h."""
-    value = to_double(number)
-    return {"inf": "HUGE_VAL", "-inf": "-HUGE_VAL", "nan": "NAN"}.get(repr(value), repr(value))
-
-
-def fortran_literal(number: Real) -> str:
-    """A double precision constant, with its sign."""
-    value = to_double(number)
-    if math.isfinite(value) and not 0 < abs(value) < 2.0**-1022:
-        mantissa, _, exponent = repr(value).partition("e")
-        return f"{mantissa}d{int(exponent or 0)}"
-    # Fortran has no literal for infinity or NaN, and compilers warn about subnormal ones: give the bits.
-    bits = (
-        0x7FF8 << 48 if math.isnan(value) else 0x7FF0 << 48 if math.isinf(value) else int(math.ldexp(abs(value), 1074))
-    )
-    return f"{'-' * (value < 0)}transfer(int(z'{bits:016X}', selected_int_kind(18)), 1d0)"
+    return to_float(from_rational(*ratio(number), 24, "n"))
 
 
 def python_literal(number: Real) -> str:

@@ -25,6 +25,11 @@ COMMANDS = {
     "gfortran": ["gfortran", "-std=f2008", "-Wall", "-Werror", "-fcheck=all"],
 }
 TARGETS = ["gcc", "gfortran", "python", "jit"]
+NATIVE = ["-O2", "-march=native", "-ffp-contract=fast"]
+_INSTANCE = """
+extern "C" void f(const @ *in, @ *out) { g(in, out); }
+extern "C" void f_batch(size_t n, const @ *in, @ *out) { g_batch(n, in, out); }
+"""
 _serial = itertools.count()
 
 
@@ -45,14 +50,14 @@ def python_function(source, name="f"):
     return namespace[name]
 
 
-def evaluate(target, program, args, points, folder, flags=()):
+def evaluate(target, program, args, points, folder, flags=(), **options):
     """The flat outputs at the columns of `points`, twice: from the batch entry point, and point by point."""
     points = np.ascontiguousarray(points)
     is_complex = points.dtype.kind == "c"
     count, outputs = points.shape[1], len(program._code.outputs)
     if target in ("python", "jit"):
         f = (
-            program.compile(args)
+            program.compile(args, **options)
             if target == "jit"
             else python_function(program.to_python("f", args, complex=is_complex))
         )
@@ -60,14 +65,19 @@ def evaluate(target, program, args, points, folder, flags=()):
         return batch, np.array([np.ravel(f(*point)) for point in points.T.tolist()]).T
 
     if target == "gfortran":
-        library = build(target, program.to_fortran("f", args, complex=is_complex), folder, flags)
+        library = build(target, program.to_fortran("f", args, complex=is_complex, **options), folder, flags)
         one, many, size = (
             library["__f_module_MOD_f"],
             library["__f_module_MOD_f_batch"],
             ctypes.byref(ctypes.c_int(count)),
         )
+    elif target == "template":
+        type = "std::complex<double>" if is_complex else "double"
+        source = program.to_cpp("g", args, **options) + _INSTANCE.replace("@", type)
+        library = build("g++", source, folder, flags)
+        one, many, size = library.f, library.f_batch, ctypes.c_size_t(count)
     else:
-        library = build(target, program.to_c("f", args, complex=is_complex), folder, flags)
+        library = build(target, program.to_c("f", args, complex=is_complex, **options), folder, flags)
         one, many, size = library.f, library.f_batch, ctypes.c_size_t(count)
     batch, single = np.full((outputs, count), 77, points.dtype), np.full((count, outputs), 77, points.dtype)
     many(size, points.ctypes, batch.ctypes)
@@ -76,8 +86,28 @@ def evaluate(target, program, args, points, folder, flags=()):
     return batch, single.T
 
 
-def assert_values(target, program, args, points, expected, folder, flags=(), rtol=1e-12, atol=0.0):
-    for got in evaluate(target, program, args, points, folder, flags):
+def generated_routine(generator, args, exprs, folder, flags=()):
+    """A function from the values of `args` to those of `exprs`, through CCodeGen or FCodeGen."""
+    outputs = sympy.symbols(f"output:{len(exprs)}")
+    pairs = [sympy.Basic.__new__(sympy.Eq, output, expr) for output, expr in zip(outputs, exprs, strict=True)]
+    (_, source), (name, header) = generator.write([generator.routine("f", pairs, [*args, *outputs])], "f")
+    (folder / name).write_text(header)
+    if generator.code_extension == "c":
+        f, convert = build("gcc", source, folder, ["-Wno-unused-parameter", *flags]).f, ctypes.c_double
+    else:
+        f = build("gfortran", source, folder, ["-std=gnu", "-Wno-unused-dummy-argument", *flags]).f_
+        convert = lambda value: ctypes.byref(ctypes.c_double(value))  # noqa: E731
+
+    def call(point):
+        results = [ctypes.c_double() for _ in exprs]
+        f(*map(convert, point), *map(ctypes.byref, results))
+        return [result.value for result in results]
+
+    return call
+
+
+def assert_values(target, program, args, points, expected, folder, flags=(), rtol=1e-12, atol=0.0, **options):
+    for got in evaluate(target, program, args, points, folder, flags, **options):
         np.testing.assert_allclose(got, expected, rtol=rtol, atol=atol)
 
 

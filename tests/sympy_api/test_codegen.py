@@ -97,8 +97,8 @@ def test_printer_settings():
     text = sh.HornerCodePrinter(settings).doprint(sp.Function("f")(x + y) * sin(x + y) / 4, "z")
     assert all(part in text for part in ("const float x0", "mine(x0)", "sinf(x0)", "0.25F", "(*y)"))
     assert sh.HornerCodePrinter().doprint(sp.IndexedBase("a")[n + 1] / 2, "z") == "z = 0.5*a[n + 1];"
-    with pytest.raises(NotImplementedError, match=r"besselj\(0, x\)"):
-        sh.HornerCodePrinter().doprint(sp.besselj(0, x) + 1, "z")
+    with pytest.raises(NotImplementedError, match=r"besseli\(0, x\)"):
+        sh.HornerCodePrinter().doprint(sp.besseli(0, x) + 1, "z")
 
 
 @pytest.mark.parametrize("language", ["c", "fortran"])

@@ -13,7 +13,7 @@ from sympy.codegen import cfunctions
 
 import sympy_horner as sh
 from sympy_horner._ir.code import Op
-from sympy_horner._targets.source import c
+from sympy_horner._targets.source import c_functions
 from tests.support.targets import (
     TARGETS,
     assert_values,
@@ -172,7 +172,7 @@ def test_the_order_for_32_registers(compiler, tmp_path):
 
 @pytest.mark.parametrize("compiler", ["gcc", "g++"])
 def test_workspace_on_the_heap(compiler, tmp_path, monkeypatch):
-    monkeypatch.setattr(c, "_STACK_BYTES", 100)
+    monkeypatch.setattr(c_functions, "_STACK_BYTES", 100)
     case = random_program(3, 900)
     assert "malloc" in case[0].to_c()
     assert_values(compiler, *case, tmp_path, rtol=1e-9)
@@ -309,7 +309,9 @@ def test_python_module_takes_and_returns_structures():
 @pytest.mark.parametrize(
     ("expr", "args", "error", "message"),
     [
-        (x + sympy.besselj(2, y), None, ValueError, r"besselj\(2, y\)"),
+        (x + sympy.besseli(2, y), None, ValueError, r"besseli\(2, y\)"),
+        (x + sympy.besselj(Rational(1, 2), y), None, ValueError, "order must be a whole number"),
+        (sympy.polygamma(x, y), None, ValueError, r"polygamma\(x, y\): its order must be a fixed"),
         (Piecewise((sympy.zeta(x), x > 1), (0, True)), None, ValueError, r"zeta\(x\)"),
         (sympy.Integral(sympy.exp(x * k**3), (k, 0, 1)), None, ValueError, "Integral"),
         (Sum(x**k, (k, 0, sympy.oo)), None, ValueError, "not finite"),
@@ -317,7 +319,7 @@ def test_python_module_takes_and_returns_structures():
         (10**400 * x, None, ValueError, r"1\.0+e\+400"),
         (sympy.gamma(10**99999, evaluate=False) * x, None, ValueError, "too large"),
         (sympy.exp(10**99999) * x, None, ValueError, "too large"),
-        (sympy.besselj(10**9, 10**9) * x, None, ValueError, "besselj"),
+        (sympy.besseli(10**9, 10**9) * x, None, ValueError, "besseli"),
         (x * y, [x], ValueError, "depends on y"),
         (x * y, [x, sympy.Dummy("y")], ValueError, "depends on y"),
         (x * y, [x, y, x], ValueError, "twice"),

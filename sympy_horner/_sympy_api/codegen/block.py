@@ -3,66 +3,57 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
-from dataclasses import replace
 from math import inf, prod
 from typing import Any
 
 import sympy
 from sympy import Basic
+from sympy.matrices.expressions.matexpr import MatrixElement
 
 from ..._api.optimize import optimize
-from ..._ir.code import Code
 from ..._ir.sympy_trees import Fold, distinct_nodes, names_in, with_args
-from ..._targets.to_sympy import to_statements
 
 Assignments = list[tuple[Basic, Basic]]
 
 _MOST_TERMS_WRITTEN_OUT = 1000
-_REAL_VALUED = (sympy.Abs, sympy.re, sympy.im, sympy.arg)
-
-
-class AsReal(sympy.Function):
-    """An integer variable in floating-point arithmetic, where it can neither overflow nor truncate a quotient."""
-
-    def _sympystr(self, printer: Any) -> str:
-        return printer._print(self.args[0])
 
 
 class Block(sympy.Atom):
-    """Temporaries, then assignments that all read the values from before the block, inside loops over `indices`.
+    """Assignments that all read the values from before the block, inside loops over `indices`.
 
-    A block with a single assignment to None is a bare expression.
+    A single assignment to None is a bare expression. The names of the temporaries avoid those in `taken`, which is
+    in lower case, and are added to it. `complex_names` are the variables that are declared complex.
     """
 
-    __slots__ = ("temporaries", "assignments", "indices", "complex_names", "is_complex")
+    __slots__ = ("code", "targets", "indices", "taken", "complex_names", "reads_targets")
 
     def __new__(
         cls,
-        temporaries: Assignments,
         assignments: Assignments,
+        options: dict[str, Any],
+        taken: set[str],
         indices: Sequence[sympy.Idx] = (),
-        complex_inputs: Iterable[Basic] = (),
+        complex_names: Iterable[Basic] = (),
     ) -> Block:
         block = super().__new__(cls)
-        block.temporaries, block.assignments, block.indices = temporaries, assignments, indices
-        block.complex_names = {sympy.I, *complex_inputs}
-        block.is_complex = Fold(block._complex)
-        for symbol, value in temporaries:
-            if block.is_complex(value):
-                block.complex_names.add(symbol)
+        scalars = [pair for target, value in assignments for pair in _entries(target, value)]
+        block.code = code = optimize(list(map(Fold(_written_out), (value for _, value in scalars))), **options)._code
+        for leaf in code.inputs:
+            if not leaf.is_commutative:
+                raise ValueError(f"cannot generate code for {leaf}: it does not commute, so it is not a number")
+        block.targets = [target for target, _ in scalars if target is not None]
+        block.indices, block.taken, block.complex_names = indices, taken, set(complex_names)
+        read = _lower_names([*code.inputs, *(function.template for function in code.functions)])
+        block.reads_targets = not read.isdisjoint(_lower_names(map(variable_of, block.targets)))
+        taken |= read | _lower_names(block.targets)
         return block
 
     def _hashable_content(self) -> tuple[int]:
         return (id(self),)
 
-    def _complex(self, node: Basic, inside: list[bool]) -> bool:
-        if isinstance(node, _REAL_VALUED) or is_condition(node):
-            return False
-        return any(inside) or ((node.is_Atom or node.is_symbol) and node in self.complex_names)
 
-
-def is_condition(node: Basic) -> bool:
-    return isinstance(node, sympy.logic.boolalg.Boolean) and not isinstance(node, sympy.Expr)
+def _lower_names(roots: Iterable[Basic]) -> set[str]:
+    return {name.lower() for name in names_in(roots)}
 
 
 def loop_indices(target: Basic, value: Basic) -> list[sympy.Idx] | None:
@@ -72,44 +63,11 @@ def loop_indices(target: Basic, value: Basic) -> list[sympy.Idx] | None:
     return indices if inside <= set(indices) else None
 
 
-def optimized_block(
-    assignments: Assignments,
-    options: dict[str, Any],
-    taken: set[str],
-    indices: Sequence[sympy.Idx] = (),
-    complex_inputs: Iterable[Basic] = (),
-) -> Block:
-    """The names of the temporaries avoid those in `taken`, which is in lower case, and are added to it."""
-    scalars = [pair for target, value in assignments for pair in _entries(target, value)]
-    targets = [target for target, _ in scalars]
-    code = real_code([value for _, value in scalars], options)
-    written = {name.lower() for name in names_in(_variable(target) for target in targets)}
-    read = {name.lower() for name in names_in([*code.inputs, *(function.template for function in code.functions)])}
-    taken |= read | {name.lower() for name in names_in(targets)}
-    temporaries, values = to_statements(code, taken)
-    taken |= {symbol.name for symbol, _ in temporaries}
-    if len(targets) > 1 and written & read:
-        fresh = (symbol for symbol in sympy.numbered_symbols() if symbol.name not in taken)
-        copies = list(zip(fresh, values, strict=False))
-        temporaries, values = temporaries + copies, [symbol for symbol, _ in copies]
-        taken |= {symbol.name for symbol in values}
-    return Block(temporaries, list(zip(targets, values, strict=True)), indices, complex_inputs)
-
-
-def real_code(values: Sequence[Basic], options: dict[str, Any]) -> Code:
-    code = optimize(list(map(Fold(_written_out), values)), **options)._code
-    for leaf in code.inputs:
-        if not leaf.is_commutative:
-            raise ValueError(f"cannot generate code for {leaf}: it does not commute, so it is not a number")
-    return replace(code, inputs=tuple(map(as_real, code.inputs)))
-
-
-def as_real(leaf: Basic) -> Basic:
-    return AsReal(leaf) if leaf.is_integer else leaf
-
-
-def _variable(target: Basic) -> Basic:
-    return target.args[0] if len(target.args) > 1 else target
+def variable_of(element: Basic) -> Basic:
+    """The array of an element, and anything else as it is."""
+    if isinstance(element, sympy.Indexed):
+        return element.base.label
+    return element.parent if isinstance(element, MatrixElement) else element
 
 
 def _entries(target: Basic, value: Basic) -> Assignments:
@@ -124,7 +82,7 @@ def _entries(target: Basic, value: Basic) -> Assignments:
 
 
 def _written_out(node: Basic, args: list[Basic]) -> Basic:
-    """Neither language has an expression for a sum over a range, or for a function that SymPy defines."""
+    """So that the optimiser sees inside a short sum or product, and inside a function that SymPy defines."""
     node = with_args(node, args)
     if isinstance(getattr(type(node), "_imp_", None), sympy.Lambda):
         return type(node)._imp_(*args)

@@ -1,113 +1,144 @@
-"""SymPy's C and Fortran printers, taught to print a Block in floating-point arithmetic throughout."""
+"""SymPy's C and Fortran printers, taught to print a Block as `to_c` and `to_fortran` would."""
 
 from __future__ import annotations
 
-from collections.abc import Callable
+import re
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from functools import partial
+from itertools import count
 from typing import Any
 
 import sympy
-from sympy import Basic, S
-from sympy.codegen.ast import complex_, float32, float64, real
+from sympy import Basic
+from sympy.codegen.ast import float80, real
 from sympy.core.function import AppliedUndef
-from sympy.matrices.expressions.matexpr import MatrixElement
 from sympy.printing.c import C99CodePrinter
 from sympy.printing.codeprinter import CodePrinter, PrintMethodNotImplementedError
 from sympy.printing.fortran import FCodePrinter
+from sympy.printing.precedence import PRECEDENCE
 
-from ..._ir.rounding import c_literal, fortran_literal, to_single
-from ..._ir.sympy_trees import add, is_integer_power, multiply, power
-from .block import AsReal, Block, is_condition
+from ..._functions.formula import Line, Type
+from ..._ir.sympy_trees import is_integer_power, names_in, substitution, with_args
+from ..._targets.number_types import FLOAT32, FLOAT64, LONG_DOUBLE, NumberType
+from ..._targets.source.c_dialects import c_spelling, prototypes
+from ..._targets.source.formulas import ATOM, Text, Writer, count_reads
+from ..._targets.source.fortran import fortran_spelling
+from ..._targets.source.spelling import Spelling
+from .block import Block, variable_of
+from .block_formula import BlockFormula
 
-_LONGEST_PRODUCT = 64  # a higher power that no temporary can take apart is left to the library
-_C_COMPLEX_FUNCTIONS = {
-    **{name: f"c{name}" for name in ("exp", "log", "sin", "cos", "tan", "sinh", "cosh", "tanh", "arg")},
-    **{f"a{name}": f"ca{name}" for name in ("sin", "cos", "tan", "sinh", "cosh", "tanh")},
-    **{"Abs": "cabs", "re": "creal", "im": "cimag", "conjugate": "conj", "Pow": "cpow"},
-}
-_FORTRAN_2008_FUNCTIONS = {"loggamma": "log_gamma"} | {n: n for n in ("asinh", "acosh", "atanh", "erfc", "gamma")}
+_LARGEST_BARE_EXPRESSION = 20_000
+
+
+class Printed(sympy.Symbol):
+    """Source code, as an argument of what SymPy prints."""
+
+
+class PrintedLoosely(Printed):
+    precedence = PRECEDENCE["Or"]
 
 
 class _BlockPrinter(CodePrinter):
-    """Outside a Block, and in subscripts, it prints as SymPy does."""
+    """Variables, subscripts, loops and the functions that the table lacks are printed as SymPy does."""
 
-    _block: Block | None = None
     _refuses_unsupported = True
+    _to_real = _to_integer = ""  # formats
+    _number: NumberType
 
-    def _literal(self, number: sympy.Number) -> str:
+    # Of the last Block:
+    called: set[str]
+    has_complex: bool
+    complex_targets: set[Basic]
+
+    def _spelling(self, one: str) -> Spelling:
+        raise NotImplementedError
+
+    def _preamble(self, writer: Writer, one: str | None) -> list[str]:
+        """`one` is the name of the factor that the compiler cannot see through, if it is in use."""
         raise NotImplementedError
 
     def _print_Block(self, block: Block) -> str:
+        formula = BlockFormula(block, self._number.bits, self._is_the_callers)
+        if not block.targets:
+            return self._bare(formula)
+        names = _fresh_names(block.taken)
+        one = next(name for name in ("one" + "_" * n for n in count()) if name not in block.taken)
+        # An assignment must not change what a later one reads.
+        pinned = formula.results if block.reads_targets and len(block.targets) > 1 else ()
+        writer = self._write(formula, one, lambda _: next(names), pinned)
+        pairs = zip(block.targets, writer.results, strict=True)
+        lines = [
+            *writer.statements,
+            *(self._get_statement(f"{self._print(target)} = {text}") for target, text in pairs),
+        ]
+        is_used = any(re.search(rf"\b{one}\b", line) for line in lines)
+        block.taken.update([one] * is_used)
         opening, closing = self._get_loop_opening_ending(block.indices)
-        lines: list[str] = []
-        for target, value in [*block.temporaries, *block.assignments]:
-            text = self._within(block, self._print, value)
-            if target is None:
-                return text
-            declared = self._declaration(block, value) if len(lines) < len(block.temporaries) else ""
-            lines.append(self._get_statement(f"{declared}{self._print(target)} = {text}"))
-        return "\n".join([*opening, *lines, *closing])
+        return self._enclosed([*opening, *self._preamble(writer, one if is_used else None), *lines, *closing], block)
 
-    def _declaration(self, block: Block, value: Basic) -> str:
-        return ""
+    def _enclosed(self, lines: list[str], block: Block) -> str:
+        return "\n".join(lines)
 
-    def _within(self, block: Block | None, method: Callable[[Any], str], expr: Basic) -> str:
-        outer, self._block = self._block, block
-        try:
-            return method(expr)
-        finally:
-            self._block = outer
+    def _bare(self, formula: BlockFormula) -> str:
+        """Without temporaries a formula may repeat its operands beyond all bounds. SymPy then prints the functions."""
+        lines, sizes = formula.builder.lines, list[int]()
+        spelling = self._spelling("")
+        for line in lines:
+            reads = zip(line.operands, count_reads(spelling, line, lines), strict=True)
+            sizes.append(1 + sum(sizes[i] * times for i, times in reads))
+        if sizes[formula.results[0]] > _LARGEST_BARE_EXPRESSION or any(line.op == "loop" for line in lines):
+            formula = BlockFormula(formula.block, self._number.bits, _needs_temporaries)
+        return self._write(formula, f"(volatile {self._number.c}){{1}}", None).results[0]
 
-    def _print(self, expr: Any, **settings: Any) -> str:
-        if self._block is None or not isinstance(expr, Basic):
-            return super()._print(expr, **settings)
-        if isinstance(expr, (sympy.Indexed, MatrixElement)):
-            return self._within(None, super()._print, expr)
-        if expr.is_Rational or expr.is_Float:
-            return self._literal(expr)
-        if expr.is_NumberSymbol or isinstance(expr, sympy.CRootOf) and expr.is_real:
-            return self._literal(expr.evalf(40))
-        if isinstance(expr, sympy.UnevaluatedExpr):
-            return f"({self._print(expr.args[0])})"
-        return self._special(expr) or super()._print(expr, **settings)
+    def _write(self, formula: BlockFormula, one: str, name: Callable[[int], str] | None, pinned: Any = ()) -> Writer:
+        spelling, lines = self._spelling(one), formula.builder.lines
+        writer = Writer(
+            spelling, lines, formula.results, partial(self._foreign, formula), formula.unfused, name, pinned
+        )
+        block, results = formula.block, formula.results
+        self.has_complex = any(line.type is Type.COMPLEX for line in writer.written)
+        self.complex_targets = {
+            x for x, i in zip(block.targets, results, strict=False) if lines[i].type is Type.COMPLEX
+        }
+        formats = (spelling.format(line, lines) for line in writer.written)
+        self.called = {word for format in set(formats) for word in re.findall(r"(\w+)\(", format)}
+        variables = names_in(variable_of(x) for x in (*block.code.inputs, *block.targets) if not x.is_Function)
+        if hidden := self.called & {name if self.language == "C" else name.lower() for name in variables}:
+            raise ValueError(f"the variable {min(hidden)} hides a function that the {self.language} code calls")
+        return writer
 
-    def _special(self, expr: Basic) -> str | None:
-        if type(expr) is sympy.Add:
-            first, *others = map(self._operand, expr.args)
-            return first + "".join(f" - {text[1:]}" if text[0] == "-" else f" + {text}" for text in others)
-        if type(expr) is sympy.Mul or (is_integer_power(expr) and abs(expr.exp) <= _LONGEST_PRODUCT):
-            return self._quotient(expr.args if expr.is_Mul else (expr,))
-        return None
+    def _method_owner(self, node: Basic) -> type:
+        """The class whose method would print the node."""
+        methods = [f"_print_{kind.__name__}" for kind in type(node).__mro__]
+        return next((owner for name in methods for owner in type(self).__mro__ if name in vars(owner)), object)
 
-    def _operand(self, expr: Basic) -> str:
-        return f"({self._print(expr)})" if expr.is_Add else self._print(expr)
+    def _is_the_callers(self, node: Basic) -> bool:
+        """Whether the caller has said how to print a function."""
+        if not isinstance(node, sympy.Function | sympy.Pow | sympy.Max | sympy.Min) or is_integer_power(node):
+            return False
+        is_overridden = not self._method_owner(node).__module__.startswith(("sympy.", "builtins"))
+        is_named = type(node).__name__ in self._settings["user_functions"]
+        return (is_overridden or is_named) and not isinstance(node, sympy.Piecewise)
 
-    def _factor(self, expr: Basic) -> str:
-        text = self._print(expr)
-        is_call = expr.is_Function and not isinstance(expr, (sympy.Mod, sympy.Piecewise)) and text[0] != "-"
-        return text if text[0] != "-" and (expr.is_Atom or expr.is_symbol or is_call) else f"({text})"
+    def _foreign(self, formula: BlockFormula, line: Line, operands: list[Text]) -> Text:
+        node, replaced, is_call = formula.foreign[int(line.number)]
+        if is_call:
+            if line.type is Type.COMPLEX and self.language == "C":
+                raise self._unsupported(node, f"there is no complex {type(node).__name__}")
+            shown = ((Printed if x.precedence == ATOM else PrintedLoosely)(x.source) for x in operands)
+            return Text.of(self._print(with_args(node, [next(shown) if x in replaced else x for x in node.args])))
+        format = self._to_integer if node.is_symbol else "({})"
+        shown = (Printed(format.format(x.source)) for x in operands)
+        node = substitution(dict(zip(replaced, shown, strict=True)))(node)
+        has_code = hasattr(node, self.printmethod) or issubclass(self._method_owner(node), CodePrinter)
+        source = self._print(node) if has_code or node.is_Atom else self._print_not_supported(node)
+        if node.is_integer:  # so that it can neither overflow nor truncate a quotient
+            return Text(self._to_real.format(source))
+        return Text(source) if node.is_symbol else Text.of(source)
 
-    def _quotient(self, factors: tuple[Basic, ...]) -> str:
-        sign = ""
-        above: list[str] = []
-        below: list[str] = []
-        for factor in factors:
-            if factor.is_Number and factor.is_extended_negative:
-                sign, factor = "" if sign else "-", -factor
-            if is_integer_power(factor) and abs(factor.exp) <= _LONGEST_PRODUCT:
-                (below if factor.exp < 0 else above).append(self._power(self._factor(factor.base), abs(factor.exp.p)))
-            elif factor is not S.One:
-                above.append(self._factor(factor))
-        numerator = sign + ("*".join(above) or self._literal(S.One))
-        if not below:
-            return numerator
-        return f"{numerator}/{below[0]}" if len(below) == 1 else f"{numerator}/({'*'.join(below)})"
-
-    def _power(self, base: str, exponent: int) -> str:
-        """By squaring. The compiler computes the equal halves once."""
-        if exponent < 2:
-            return base if exponent else self._literal(S.One)
-        half = self._power(base, exponent // 2)
-        return f"({half}*{half}*{base})" if exponent % 2 else f"({half}*{half})"
+    def _print_Printed(self, expr: Printed) -> str:
+        return expr.name
 
     def _print_not_supported(self, expr: Basic) -> str:
         is_strict = self._settings.get("strict")
@@ -120,14 +151,47 @@ class _BlockPrinter(CodePrinter):
         return PrintMethodNotImplementedError(f"cannot write {expr!s:.200} in {self.language}: {reason}")
 
 
+def _fresh_names(taken: set[str]) -> Iterator[str]:
+    for name in map("x{}".format, count()):
+        if name not in taken:
+            taken.add(name)
+            yield name
+
+
+def _needs_temporaries(node: Basic) -> bool:
+    is_call = isinstance(node, sympy.Function | sympy.Max | sympy.Min | sympy.Sum)
+    return is_call and not isinstance(node, sympy.Piecewise) and bool(node.free_symbols)
+
+
 class CBlockPrinter(_BlockPrinter, C99CodePrinter):
     math_macros: dict[Basic, str] = {}  # M_PI and its like are not standard C
+    type_mappings = {**C99CodePrinter.type_mappings, float80: "long double"}
+    _to_integer = "(int)({})"
 
-    def _literal(self, number: sympy.Number) -> str:
-        kind, suffix = self.type_aliases[real], self._get_literal_suffix(real)
-        if kind == float64:
-            return c_literal(number)
-        return (c_literal(to_single(number)) if kind == float32 else str(sympy.Float(number, 40))) + suffix
+    @property
+    def _number(self) -> NumberType:  # type: ignore[override]
+        kind = self.type_aliases[real]
+        number = FLOAT32 if kind.nmant < 24 else FLOAT64 if kind.nmant < 53 else LONG_DOUBLE
+        suffixes = {
+            "c_function_suffix": self._get_func_suffix(real),
+            "c_literal_suffix": self._get_literal_suffix(real),
+        }
+        return replace(number, c=self._print(kind), **suffixes)
+
+    @property
+    def _to_real(self) -> str:  # type: ignore[override]
+        return f"({self._number.c}){{}}"
+
+    def _spelling(self, one: str) -> Spelling:
+        # re + im*I would lose the sign of a zero and spread an infinity, and CMPLX is not in C99.
+        real = self._number.c
+        joined = f"(union {{{{ {real} parts[2]; {real} _Complex z; }}}}){{{{ {{{{ {{0}}, {{1}} }}}} }}}}.z"
+        return c_spelling(self._number, one, {"complex": joined})
+
+    def _preamble(self, writer: Writer, one: str | None) -> list[str]:
+        self.headers.update(["math.h"] * bool(self.called) + ["complex.h"] * self.has_complex)
+        declared = [f"const volatile {self._number.c} {one} = 1;"] * bool(one)
+        return [*prototypes({line.op for line in writer.written}, self._number), *declared]
 
     def _print_Indexed(self, expr: sympy.Indexed) -> str:
         """SymPy asks for the shape even of a vector."""
@@ -135,79 +199,17 @@ class CBlockPrinter(_BlockPrinter, C99CodePrinter):
             return f"{self._print(expr.base.label)}[{self._print(expr.indices[0] + expr.base.offset)}]"
         return super()._print_Indexed(expr)
 
-    def _type(self, kind: Basic) -> str:
-        return self._print(self.type_aliases[kind])
-
-    def _declaration(self, block: Block, value: Basic) -> str:
-        kind = "int" if is_condition(value) else self._type(complex_ if block.is_complex(value) else real)
-        return f"const {kind} "
-
-    def _special(self, expr: Basic) -> str | None:
-        assert self._block is not None
-        name, suffix = type(expr).__name__, self._get_func_suffix(real)
-        if isinstance(expr, AsReal):
-            return f"({self._type(real)}){self._print(expr.args[0])}"
-        is_call = (expr.is_Function and not isinstance(expr, sympy.Piecewise)) or (
-            expr.is_Pow and not expr.exp.is_Integer
-        )
-        if is_call and not is_condition(expr) and any(map(self._block.is_complex, expr.args)):
-            if name not in _C_COMPLEX_FUNCTIONS:
-                raise self._unsupported(expr, f"there is no complex {name}")
-            return f"{_C_COMPLEX_FUNCTIONS[name]}{suffix}({self.stringify(expr.args, ', ')})"
-        if name in self._settings["user_functions"] and not expr.is_Pow:
-            return None
-        if isinstance(expr, sympy.Mod):  # fmod takes the sign of the dividend
-            dividend, divisor = map(self._factor, expr.args)
-            remainder = f"fmod{suffix}({dividend}, {divisor})"
-            return f"({remainder} + ({remainder}*{divisor} < 0 ? {divisor} : 0))"
-        if isinstance(expr, sympy.Abs):
-            return f"fabs{suffix}({self._print(expr.args[0])})"
-        if isinstance(expr, sympy.sign):  # SymPy writes it as an int
-            return f"({self._type(real)}){self._print_sign(expr)}"
-        return super()._special(expr)
-
 
 class FortranBlockPrinter(_BlockPrinter, FCodePrinter):
-    def _literal(self, number: sympy.Number) -> str:
-        return fortran_literal(number)
+    _number = FLOAT64
+    _to_real, _to_integer = "dble({})", "int({})"
 
-    def _special(self, expr: Basic) -> str | None:
-        assert self._block is not None
-        is_complex = any(map(self._block.is_complex, expr.args))
-        if expr is S.ImaginaryUnit:
-            return "(0d0, 1d0)"
-        if expr.is_Number:  # infinite, or NaN
-            return fortran_literal(float(expr))
-        if isinstance(expr, (AsReal, sympy.re)):
-            return f"dble({self._print(expr.args[0])})"
-        name = type(expr).__name__
-        if name in _FORTRAN_2008_FUNCTIONS and name not in self.known_functions:
-            return f"{_FORTRAN_2008_FUNCTIONS[name]}({self._print(expr.args[0])})"
-        if isinstance(expr, sympy.im):
-            return f"aimag({self._print(expr.args[0])})" if is_complex else "0d0"
-        if isinstance(expr, (sympy.floor, sympy.ceiling)):
-            x = self._factor(expr.args[0])
-            step = (
-                f"- merge(1d0, 0d0, {x} < aint({x}))"
-                if expr.func is sympy.floor
-                else f"+ merge(1d0, 0d0, {x} > aint({x}))"
-            )
-            return f"(aint({x}) {step})"
-        if isinstance(expr, sympy.sign) and not is_complex:
-            x = self._print(expr.args[0])
-            return f"merge(0d0, sign(1d0, {x}), {x} == 0d0)"
-        if isinstance(expr, sympy.Piecewise) and is_complex:  # merge takes two values of one type
-            pairs = [(add([pair.expr, multiply([sympy.Float(0), sympy.I])]), pair.cond) for pair in expr.args]
-            return self._print_Piecewise(sympy.Piecewise(*pairs, evaluate=False))
-        if is_integer_power(expr) and _LONGEST_PRODUCT < abs(expr.exp) < 2**31:
-            return f"{self._factor(expr.base)}**({expr.exp})"
-        if expr.is_Pow and not expr.exp.is_Integer:
-            if expr.exp == -S.Half:
-                return f"1d0/{self._print(power(expr.base, S.Half))}"
-            base = self._factor(expr.base)
-            return f"sqrt({self._print(expr.base)})" if expr.exp is S.Half else f"{base}**{self._factor(expr.exp)}"
-        return super()._special(expr)
+    def _spelling(self, one: str) -> Spelling:
+        return fortran_spelling(FLOAT64, FLOAT64.fortran_kind, one)
 
-    def _print_Function(self, expr: Basic) -> str:
-        """SymPy's Fortran printer would round the numbers in the arguments."""
-        return (CodePrinter if self._block else FCodePrinter)._print_Function(self, expr)
+    def _preamble(self, writer: Writer, one: str | None) -> list[str]:
+        """Declarations have their place at the top of the routine."""
+        types = self._spelling("").types
+        self.declarations = [f"{types[type]} :: {name}" for name, type in writer.variables]
+        self.declarations += [f"{types[Type.REAL]}, volatile :: {one} = 1"] * bool(one)
+        return []

@@ -13,9 +13,10 @@ from sympy.core.function import AppliedUndef
 from sympy.utilities import codegen
 from sympy.utilities.iterables import is_sequence
 
-from ..._ir.sympy_trees import distinct_nodes, names_in
+from ..._ir.sympy_trees import Fold, distinct_nodes, names_in
 from ..._read.from_sympy.scopes import bound_by, can_enter
-from .block import Assignments, Block, is_condition, loop_indices, optimized_block
+from ..._targets.source.identifiers import check_routine
+from .block import Assignments, Block, loop_indices, variable_of
 from .block_printers import CBlockPrinter, FortranBlockPrinter
 
 
@@ -48,7 +49,8 @@ class _Optimizing(codegen.CodeGen):
         """Blocks, and assignments with an implicit sum over an index, which are left to SymPy."""
         taken = {name.lower() for name in names_in([*routine.variables, *routine.global_vars])}
         taken |= {routine.name.lower(), result_name.lower()}
-        is_complex = [arg.name for arg in routine.arguments if arg.get_datatype("fortran") == "COMPLEX*16"]
+        is_complex = [arg.name for arg in routine.arguments if _is_declared_complex(arg)]
+        is_complex += [sympy.Symbol(result_name) for result in routine.results if _is_declared_complex(result)]
         together: Assignments = []
         loops: list[Basic] = []
         for result in routine.result_variables:
@@ -57,15 +59,33 @@ class _Optimizing(codegen.CodeGen):
             if indices is None:
                 loops.append(Assignment(target, result.expr))
             elif indices:
-                loops.append(optimized_block([(target, result.expr)], self._options, taken, indices, is_complex))
+                loops.append(Block([(target, result.expr)], self._options, taken, indices, is_complex))
             else:
                 together.append((target, result.expr))
         yield from loops
         if together:
-            yield optimized_block(together, self._options, taken, (), is_complex)
+            yield Block(together, self._options, taken, (), is_complex)
 
-    def _print_statement(self, statement: Basic, **settings: Any) -> tuple[set[Any], set[Basic], str]:
-        return self._printer_method_with_settings("doprint", {"human": False, "strict": False, **settings}, statement)
+    def _printed(self, routine: codegen.Routine, result_name: str, **settings: Any) -> Iterator[tuple[Any, ...]]:
+        """Each statement, with its constants, its unknown functions and its text."""
+        settings, called = {"human": False, "strict": False, **settings}, set()
+        for statement in self._body(routine, result_name):
+            yield statement, *self._printer_method_with_settings("doprint", settings, statement)
+            called |= self.printer.called if isinstance(statement, Block) else set()
+        names = [self.printer._print(arg.name) for arg in routine.arguments]
+        returns_real = bool(routine.results) and not any(arg.dimensions for arg in routine.arguments)
+        check_routine(routine.name, names, called, self.printer.language.lower(), returns_real)
+
+
+def _is_declared_complex(variable: codegen.Variable) -> bool:
+    return variable.get_datatype("fortran") == "COMPLEX*16"
+
+
+def _is_complex(node: Basic, inside: list[bool]) -> bool:
+    is_condition = isinstance(node, sympy.logic.boolalg.Boolean) and not isinstance(node, sympy.Expr)
+    if is_condition or isinstance(node, (sympy.Abs, sympy.re, sympy.im, sympy.arg)):
+        return False
+    return any(inside) or node is sympy.I
 
 
 def _variables(value: Basic) -> list[Basic]:
@@ -103,18 +123,16 @@ class CCodeGen(_Optimizing, codegen.C99CodeGen):
         self._options = options
 
     def _call_printer(self, routine: codegen.Routine) -> list[str]:
-        for result in routine.result_variables:
-            if any(node is sympy.I for node in distinct_nodes([result.expr])):
-                raise codegen.CodeGenError(
-                    f"{routine.name} contains I, and SymPy declares no complex types in C; use Program.to_c"
-                )
         pointers = [arg.name for arg in routine.arguments if isinstance(arg, codegen.ResultBase) and not arg.dimensions]
         name = f"{routine.name}_result"
         while name in names_in(routine.variables):
             name += "_"
         constants, lines = set(), []
-        for statement in self._body(routine, name):
-            numbers, _, text = self._print_statement(statement, dereference=pointers)
+        for statement, numbers, _, text in self._printed(routine, name, dereference=pointers):
+            if self.printer.has_complex if isinstance(statement, Block) else statement.has(sympy.I):
+                raise codegen.CodeGenError(
+                    f"{routine.name} contains I, and SymPy declares no complex types in C; use Program.to_c"
+                )
             constants |= numbers
             lines.append(text)
         lines[:0] = [f"double const {symbol} = {value};" for symbol, value in sorted(constants, key=str)]
@@ -132,7 +150,7 @@ class FCodeGen(_Optimizing, codegen.FCodeGen):
 
     def routine(self, name: str, expr: Any, argument_sequence: Any = None, global_vars: Any = None) -> codegen.Routine:
         routine = super().routine(name, expr, argument_sequence, global_vars)
-        is_complex = Block([], []).is_complex
+        is_complex = Fold(_is_complex)
         for result in routine.result_variables:
             if is_complex(result.expr):
                 codegen.Variable.__init__(result, result.name, codegen.default_datatypes["complex"], result.dimensions)
@@ -140,12 +158,14 @@ class FCodeGen(_Optimizing, codegen.FCodeGen):
 
     def _call_printer(self, routine: codegen.Routine) -> list[str]:
         declarations, lines = [], []
-        for statement in self._body(routine, routine.name):
-            constants, unknown, text = self._print_statement(statement, source_format="free", standard=95)
+        for statement, constants, unknown, text in self._printed(
+            routine, routine.name, source_format="free", standard=95
+        ):
             declarations += [f"REAL*8, parameter :: {name} = {value}" for name, value in sorted(constants, key=str)]
             declarations += sorted(f"REAL*8 :: {call.func}" for call in unknown if isinstance(call, AppliedUndef))
-            for symbol, value in statement.temporaries if isinstance(statement, Block) else ():
-                kind = "LOGICAL" if is_condition(value) else "COMPLEX*16" if statement.is_complex(value) else "REAL*8"
-                declarations.append(f"{kind} :: {symbol}")
+            if isinstance(statement, Block):
+                declarations += self.printer.declarations
+                if not statement.complex_names.issuperset(map(variable_of, self.printer.complex_targets)):
+                    raise codegen.CodeGenError(f"{routine.name} has a complex result without I; use Program.to_fortran")
             lines.append(text)
         return [f"{line}\n" for line in [*dict.fromkeys(declarations), *lines]]

@@ -9,8 +9,7 @@ from sympy import Basic
 from sympy.codegen.ast import Assignment, CodeBlock, CodegenAST
 
 from ..._ir.sympy_trees import distinct_nodes, names_in, operations
-from ..._targets.to_sympy import to_nested
-from .block import Assignments, Block, loop_indices, optimized_block, real_code
+from .block import Assignments, Block, loop_indices
 from .block_printers import CBlockPrinter
 
 
@@ -39,8 +38,7 @@ class HornerCodePrinter(CBlockPrinter):
         return super().doprint(self._optimized(assignments))
 
     def _nested(self, expr: Basic) -> Block:
-        (nested,) = to_nested(real_code([expr], {"method": "none", **self._options}))
-        return Block([], [(None, nested)])
+        return Block([(None, expr)], {"method": "none", **self._options}, set())
 
     def _optimized(self, assignments: Assignments) -> Basic:
         indices: list[sympy.Idx] | None = []
@@ -49,15 +47,15 @@ class HornerCodePrinter(CBlockPrinter):
             indices = loop_indices(*assignments[0]) if len(assignments) == 1 else None
         if indices is None:
             return CodeBlock(*(Assignment(*pair) for pair in assignments))
-        return optimized_block(assignments, self._options, set(), indices)
+        return Block(assignments, self._options, set(), indices)
 
     def _print_Assignment(self, expr: Assignment) -> str:
         block = self._optimized([(expr.lhs, expr.rhs)])
         return self._print(block) if isinstance(block, Block) else super()._print_Assignment(expr)
 
-    def _print_Block(self, block: Block) -> str:
-        text = super()._print_Block(block)
-        return f"{{\n{text}\n}}" if block.temporaries and not block.indices else text
+    def _enclosed(self, lines: list[str], block: Block) -> str:
+        has_temporaries = len(lines) > len(block.targets)
+        return "\n".join(["{", *lines, "}"] if has_temporaries and not block.indices else lines)
 
     def _get_statement(self, codestring: str) -> str:
         return codestring if codestring.endswith("\n}") else super()._get_statement(codestring)

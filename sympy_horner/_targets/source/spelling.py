@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import textwrap
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cache
 
 import numpy as np
@@ -12,7 +12,6 @@ from numpy.typing import NDArray
 
 from ..._functions.formula import Formula, Line, Type
 from ..._ir.code import Code
-from ..._ir.layout import Layout
 from ..._ir.rounding import Real
 from ..._lower.arguments import Arguments
 from ..._lower.schedule.places import Schedule, place_names
@@ -20,7 +19,7 @@ from ..._lower.schedule.steps import Step
 from .identifiers import comment_text
 from .printing import print_steps
 
-_STEP_FORMATS = {
+STEP_FORMATS = {
     Step.COPY: "{0}",
     Step.NEG: "-{0}",
     Step.ADD: "{0} + {1}",
@@ -32,12 +31,19 @@ _STEP_FORMATS = {
     Step.SUB_MUL: "{2} - {0}*{1}",
 }
 OPERATORS = {
-    **{step.name.lower(): _STEP_FORMATS[step] for step in (Step.NEG, Step.ADD, Step.SUB, Step.MUL, Step.DIV)},
+    **{step.name.lower(): STEP_FORMATS[step] for step in (Step.NEG, Step.ADD, Step.SUB, Step.MUL, Step.DIV)},
     "lt": "{0} < {1}",
     "le": "{0} <= {1}",
     "eq": "{0} == {1}",
     "ne": "{0} != {1}",
 }
+
+
+class _One(int):
+    pass
+
+
+ONE = _One(1)  # among the numbers of a program, the one whose value the compiler cannot see
 
 
 @dataclass(frozen=True)
@@ -47,9 +53,13 @@ class Spelling:
     literal: Callable[[Real], str]
     formats: Mapping[str, str]
     function: Callable[[str, Type], str]
+    types: Mapping[Type, str] = field(default_factory=dict)
+    statements: Mapping[str, str] = field(default_factory=dict)  # formats for define, guarded, loop and total
+    one: str = ""  # how to write ONE
+    checks_constants: bool = False  # an operation on literals that faults is an error of the compiler
 
     def operand(self, number: Real) -> str:
-        text = self.literal(number)
+        text = self.one if number is ONE else self.literal(number)
         return f"({text})" if text.startswith("-") else text
 
     def numbers(self, code: Code, plan: Schedule) -> list[str]:
@@ -61,11 +71,14 @@ class Spelling:
         names = [self.operand(x.number) if x.op == "number" else f"v{i}" for i, x in enumerate(formula.lines)]
         return [*parameters, *names[len(parameters) :]]
 
-    def expression(self, line: Line, values: Sequence[str]) -> str:
-        operands = [values[i] for i in line.operands]
+    def format(self, line: Line, lines: Sequence[Line] = ()) -> str:
+        """For the operands of one of `lines`."""
         if line.op in self.formats:
-            return self.formats[line.op].format(*operands)
-        return f"{self.function(line.op, line.type)}({', '.join(operands)})"
+            return self.formats[line.op]
+        return f"{self.function(line.op, line.type)}({', '.join(f'{{{k}}}' for k in range(len(line.operands)))})"
+
+    def expression(self, line: Line, values: Sequence[str]) -> str:
+        return self.format(line).format(*(values[i] for i in line.operands))
 
     def call(self, formula: Formula, helper: str, operands: Sequence[str]) -> str:
         if needs_helper(formula):
@@ -100,7 +113,9 @@ def computed_lines(formula: Formula) -> list[tuple[int, Line]]:
 
 def needs_helper(formula: Formula) -> bool:
     """Whether the formula gets a function of its own. A single primitive is written where it is used."""
-    return len(computed_lines(formula)) > 1 or bool(unread_parameters(formula))
+    lines = [line for _, line in computed_lines(formula)]
+    is_plain = formula.arity and not unread_parameters(formula) and all(x.op not in ("add", "sub") for x in lines)
+    return len(lines) > 1 or not (is_plain or (not lines and not formula.arity))
 
 
 def unread_parameters(formula: Formula) -> list[int]:
@@ -122,29 +137,35 @@ def statements(
     call: Callable[[int, list[str]], str],
     widen: str,
     targets: NDArray[np.object_] | None = None,
+    hide: str = "{}",
+    given: Mapping[int, str] | None = None,
 ) -> str:
     """A chunk's steps, each in the format `statement`, from a target and a value.
 
     `widen` turns a real literal into the type of the variables, where no other operand does so.
-    `targets` has other names for the places, for writing them.
+    `targets` has other names for the places, for writing them. `hide` keeps the compiler from computing with a
+    literal. `given` has the values of some steps.
     """
     targets = names if targets is None else targets
     kinds, written, operands = plan.kind[chunk], plan.target[chunk], plan.operands[chunk]
     is_special = (operands.min(axis=1) >= plan.numbers.start) & (operands.max(axis=1) < plan.numbers.stop)
-    special = {}
-    for s in np.flatnonzero(is_special | (kinds == Step.CALL)).tolist():
+    values = {s - chunk.start: value for s, value in (given or {}).items()}
+    for s in set(np.flatnonzero(is_special | (kinds == Step.CALL)).tolist()) - set(values):
         if kinds[s] == Step.CALL:
             function, places = plan.calls[chunk.start + s]
-            value = call(function, [widen.format(names[i]) if i in plan.numbers else names[i] for i in places])
+            shown = [widen.format(hide.format(names[i])) if i in plan.numbers else names[i] for i in places]
+            values[s] = call(function, shown)
         else:
-            value = widen.format(_STEP_FORMATS[kinds[s]].format(*names[operands[s]]))
-        special[s] = statement.format(targets[written[s]], value)
+            first, *others = names[operands[s]]
+            first = first if kinds[s] <= Step.NEG else hide.format(first)
+            values[s] = widen.format(STEP_FORMATS[kinds[s]].format(first, *others))
+    special = {s: statement.format(targets[written[s]], value) for s, value in values.items()}
     return print_steps(kinds, written, operands, targets, names, _patterns(statement), special)
 
 
 @cache
 def _patterns(statement: str) -> list[bytes]:
-    values = {int(kind): value.format(*"\0\1\2") for kind, value in _STEP_FORMATS.items()}
+    values = {int(kind): value.format(*"\0\1\2") for kind, value in STEP_FORMATS.items()}
     return [statement.format("\3", values.get(kind)).encode() for kind in range(max(Step) + 1)]
 
 
@@ -163,23 +184,4 @@ def header(
     yield f"Outputs: {len(code.outputs)}"
     yield from outputs
     yield ""
-    yield from textwrap.wrap(usage, 100)
-
-
-def output_lines(layout: Layout, label: Callable[[int], str]) -> list[str]:
-    """Header lines that tell the outputs apart, unless their order says it all."""
-    if layout.kind in ("scalar", "list", "tuple") and all(child.kind == "scalar" for child in layout.children):
-        return []
-    start = "{}" if layout.kind == "dict" else "result[{}]"
-    paths = (start.format(first) + "".join(f"[{key}]" for key in rest) for first, *rest in _paths(layout))
-    return [f"  {label(i)} = {comment_text(path)}" for i, path in enumerate(paths)]
-
-
-def _paths(layout: Layout) -> Iterator[tuple[object, ...]]:
-    if layout.kind == "scalar":
-        yield ()
-    keys: Iterable[object] = layout.keys if layout.kind == "dict" else range(len(layout.children))
-    if layout.kind in ("matrix", "array"):
-        keys = (", ".join(map(str, index)) for index in np.ndindex(layout.shape))
-    for key, child in zip(keys, layout.children, strict=True):
-        yield from ((key, *path) for path in _paths(child))
+    yield from (line for paragraph in usage.split("\n") for line in textwrap.wrap(paragraph, 100))
