@@ -9,6 +9,7 @@ import numpy as np
 
 from ..._ir.code import Code, Op
 from ..._lower.calls import lower_functions
+from ..._lower.constants import folded
 from ..._lower.schedule.places import schedule
 from ..._lower.schedule.steps import USABLE_REGISTERS, StepOrder
 from ..._transform.division import always_dividing
@@ -33,7 +34,7 @@ class Compiler:
     """
 
     def __init__(self, code: Code, strict: bool, uniform: int = 0) -> None:
-        self.code = code = always_dividing(code) if strict else code
+        self.code = code = always_dividing(code) if strict else folded(code)
         self._uniform = range(len(code.inputs) - uniform, len(code.inputs))
         self.inputs = [i for i in np.unique(code.left[code.op == Op.INPUT]).tolist() if i not in self._uniform]
         self._processor = engine.host()

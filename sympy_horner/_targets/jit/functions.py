@@ -37,7 +37,7 @@ def _compiled(name: str, target: Target) -> tuple[int, int]:
     parts = 1 if name in ROUTINES else 2
     arity = formula.arity if formula else parts * ROUTINES[name[parts - 1 :]].arity
     operands = [asm.fresh() for _ in range(arity)]
-    rows = asm.put(f"alloca {asm.type}, i32 {_OPERAND_ROWS + _RESULT_ROWS}")
+    rows = asm.put(f"alloca i8, i32 {(_OPERAND_ROWS + _RESULT_ROWS) * target.bytes}, align 8")
     if formula:
         results = _approximate(asm, formula, operands, rows)
     else:

@@ -16,7 +16,6 @@ from .assembler import Assembler, Target, Value, hexadecimal
 from .formulas import assemble_formulas, calls_at_once
 
 _LINE_BYTES = 64
-_PREFETCHED_BYTES = 128
 
 # AVX-512 reaches 256 vectors around a pointer with an offset of one byte instead of four, and the processor
 # decodes the shorter instructions faster. So the workspace is addressed through several pointers.
@@ -104,12 +103,12 @@ class ModuleWriter:
         return asm.offset(f"%window{window}", (cell - window * _WINDOW - _WINDOW // 2) * size), min(size, _LINE_BYTES)
 
     def _column(self, asm: Assembler, column: int) -> tuple[str, int]:
-        """The address of the block's points and its alignment. Those of a later block start on their way."""
+        """The address of the block's points and its alignment. Those of the next block start on their way."""
         address = asm.offset(asm.load(asm.offset("%columns", 8 * column), 8, "ptr"), "%offset")
         if self._target.lanes > 1:
             is_output = int(column >= self._interface.input_columns)
             for line in range(0, self._target.bytes, _LINE_BYTES):
-                ahead = asm.offset(address, max(_PREFETCHED_BYTES, self._target.bytes) + line)
+                ahead = asm.offset(address, max(_LINE_BYTES, self._target.bytes) + line)
                 asm.lines.append(f"call void @llvm.prefetch.p0(ptr {ahead}, i32 {is_output}, i32 3, i32 1)")
         return address, 1
 
