@@ -29,7 +29,13 @@ INTERRUPTED = 130
 PIPE_CLOSED = 141
 
 # The library's messages advise in Python's terms.
-_AS_FLAGS = {"`symbols`": "--symbols", "pass complex=True": "use --complex", "which args does": "which --args does"}
+_AS_FLAGS = {
+    "`symbols`": "--symbols",
+    "`language`": "--language",
+    "`max_bytes`": "--max-bytes",
+    "pass complex=True": "use --complex",
+    "which args does": "which --args does",
+}
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -71,11 +77,13 @@ def _run(given: argparse.Namespace) -> int:
 
 
 def _read(given: argparse.Namespace, output: Output) -> Expression | Program:
-    data, name = read_bytes("-" if given.file is None else given.file)
+    data, name = read_bytes("-" if given.file is None else given.file, given.max_bytes)
     if is_saved_program(data):
+        if given.outputs is not None:
+            raise UsageError("--outputs is for text, not for a saved program")
         return Program(*from_bytes(data, name))
     output.check_saving_keeps_text()
-    return parse(data, name, given.symbols)
+    return parse(data, name, given.symbols, given.outputs, given.language, given.max_bytes)
 
 
 def _finish(result: Program | Interrupted, output: Output, stats: bool) -> int:

@@ -7,6 +7,8 @@ import dataclasses
 from typing import Any, NoReturn
 
 from .. import __version__, search
+from .._read.text.language import ALIASES, TITLES
+from .._read.text.reader import MAX_BYTES
 
 COMMAND = "sympy-horner"
 TARGETS = ("c", "fortran", "python")
@@ -88,10 +90,15 @@ def parser() -> argparse.ArgumentParser:
     )
     add = flags.add_argument
     add("file", nargs="?", metavar="FILE", help="expressions or a saved program; '-' for standard input")
-    add("--symbols", help="names to read as variables although they are constants, such as E,I", default=[], **_NAMES)
     add("--stats", action="store_true", help="print counts and times on standard error")
     add("--progress", help="show a progress bar (default: on long runs in a terminal)", **_SWITCH)
     add("--version", action="version", version=f"{COMMAND} {__version__}")
+
+    add = flags.add_argument_group("input").add_argument
+    add("--symbols", help="names to read as variables although they are constants, such as E,I", default=[], **_NAMES)
+    add("--outputs", help="the statements that are outputs (default: all)", **_NAMES)
+    add("--language", choices=[*TITLES, *ALIASES], type=str.lower, metavar="NAME", help=f"one of {', '.join(TITLES)}")
+    add("--max-bytes", type=float, default=MAX_BYTES, metavar="N", help=f"of the text (default {MAX_BYTES:.0e})")
 
     add = flags.add_argument_group("output").add_argument
     add("--to", choices=TARGETS, type=str.lower, help="the language (default: by the ending of OUT, else c)")

@@ -41,13 +41,15 @@ define(cfunctions.Cbrt, text="cbrt CubeRoot", c="cbrt", sensitive=True, parity=O
 
 # Exponentials and logarithms. The identities for Fortran keep their accuracy near zero.
 
-_complex(sympy.exp, text="Exp exp_ dexp", c="exp", points=[700, -700])
+_complex(sympy.exp, text="Exp exp_ dexp cexp cdexp zexp", c="exp", points=[700, -700])
 _complex(cfunctions.exp2, lambda b, x: b.call("pow", b.number(2), x), points=[1000, -1000])
 define(cfunctions.expm1, c="expm1", fortran="tanh({0}/2)*(exp({0}) + 1)", points=[1e-20, -40])
 _logarithm = partial(_complex, sensitive=True, points=[1e-300, 1e300, 1 + 2**-30])
-_logarithm(sympy.log, rules.natural_logarithm, text="Log ln ln_ dlog", c="log", cut=Cut.LEFT, slope=slopes.logarithm)
-_logarithm(cfunctions.log2, rules.logarithm("log2", 2), c="log2", fortran="log({0})/log(real(2, kind({0})))")
-_logarithm(cfunctions.log10, rules.logarithm("log10", 10), c="log10")
+_logarithm(sympy.log, rules.natural_logarithm, text="Log ln ln_ dlog alog clog cdlog zlog", c="log", cut=Cut.LEFT,
+           slope=slopes.logarithm)
+_logarithm(cfunctions.log2, rules.logarithm("log2", 2), text="Log2", c="log2",
+           fortran="log({0})/log(real(2, kind({0})))")
+_logarithm(cfunctions.log10, rules.logarithm("log10", 10), text="Log10 dlog10 alog10", c="log10")
 define(cfunctions.log1p, c="log1p", fortran="merge(2*atanh({0}/({0} + 2)), log(1 + {0}), abs({0}) < 0.5)",
        sensitive=True, points=[1e-20, -1 + 2**-30])
 
@@ -60,6 +62,7 @@ def _circular(name: str, rule: Any = None, **fields: Any) -> None:
     text = f"{name.title()} " if plain == name else f"Arc{plain.title()} arc{plain} "
     if not rule:
         fields |= {"c": name, "python": f"numpy.{name}" if plain == name else f"numpy.arc{plain}"}
+        text += f"c{name}"
     _complex(getattr(sympy, name), rule, text=f"{text} {name}_ d{name}", **fields)
 
 
@@ -93,12 +96,13 @@ define(sympy.atan2, rules.angle, arity=2, text="atan2_ arctan2 datan2 arctan", r
 
 # Special functions
 
-define(sympy.erf, text="Erf", c="erf", python="math.erf", parity=ODD, points=[1e-20])
-define(sympy.erfc, text="Erfc", c="erfc", python="math.erfc", points=[25])
+define(sympy.erf, text="Erf derf", c="erf", python="math.erf", parity=ODD, points=[1e-20])
+define(sympy.erfc, text="Erfc derfc", c="erfc", python="math.erfc", points=[25])
 _gamma = partial(define, sensitive=True)
-_gamma(sympy.gamma, text="Gamma GAMMA tgamma", c="tgamma", fortran="gamma", python="math.gamma", points=[171, -20.5])
-_gamma(sympy.loggamma, rules.log_gamma, text="LogGamma lnGAMMA", c="lgamma", fortran="log_gamma",
-       python="math.lgamma", points=[1e300])
+_gamma(sympy.gamma, text="Gamma GAMMA tgamma dgamma", c="tgamma", fortran="gamma", python="math.gamma",
+       points=[171, -20.5])
+_gamma(sympy.loggamma, rules.log_gamma, text="LogGamma lnGAMMA lgamma log_gamma gammaln dlgama", c="lgamma",
+       fortran="log_gamma", python="math.lgamma", points=[1e300])
 _gamma(sympy.factorial, on_terms(lambda x: (x + 1).call("tgamma")), text="Factorial fac_", points=[20, 170])
 _gamma(sympy.polygamma, on_terms(special.polygamma), arity=2, text="PolyGamma")
 _gamma(sympy.digamma, on_terms(lambda x: special.polygamma(x.of(0), x)), slope=lambda _, x: sympy.polygamma(1, x),
@@ -107,54 +111,60 @@ _gamma(sympy.trigamma, on_terms(lambda x: special.polygamma(x.of(1), x)), slope=
        points=[1e-20, 1e20, -100.25])
 _gamma(sympy.beta, on_terms(special.beta), arity=2, text="Beta", is_symmetric=True, slope=slopes.beta,
        points=[(1e8, 0.5), (300, 400), (200.5, 30.25), (-5, 2), (-200.5, 3), (300, -20.5), (-30.25, -40.5)])
-_gamma(sympy.binomial, on_terms(special.binomial), arity=2, text="Binomial binom_", slope=slopes.binomial,
+_gamma(sympy.binomial, on_terms(special.binomial), arity=2, text="Binomial binom_ binom bincoeff nchoosek",
+       slope=slopes.binomial,
        points=[(50, 25), (1000, 500), (1e15, 2), (1e9, 1e9 - 3), (-5, 3), (-300, 40), (-3, -5), (1e-20, 3), (0.5, 200)])
-_gamma(sympy.RisingFactorial, on_terms(special.rising_factorial), arity=2, text="rf Pochhammer pochhammer",
+_gamma(sympy.RisingFactorial, on_terms(special.rising_factorial), arity=2, text="rf Pochhammer pochhammer poch",
        slope=slopes.rising_factorial,
        points=[(1e10, 3), (1e6, 0.5), (500, -20), (-5, 3), (-5, 400), (-300, 41), (-90.5, 180), (-4, -3), (1e3, 1e6)])
 _gamma(sympy.FallingFactorial, on_terms(special.falling_factorial), arity=2, text="ff FactorialPower",
        slope=slopes.falling_factorial,
        points=[(1e10, 3), (20, 10), (5, 400), (-5, 3), (-300, 41), (-4, -3), (1e-20, 3), (1000.5, 30.25)])
 _bessel = partial(define, arity=2, has_order=True, points=[(0, 1e6), (1, 30), (-3, 2.5), (50, 10), (-201, 300)])
-_bessel(sympy.besselj, on_terms(special.bessel("jn")), text="BesselJ", sensitive=(0,),
+_bessel(sympy.besselj, on_terms(special.bessel("jn")), text="BesselJ bessel_j bessel_jn cyl_bessel_j", sensitive=(0,),
         c="jn", fortran="bessel_jn(int({0}), {1})", python="scipy.special.jv")
-_bessel(sympy.bessely, on_terms(special.bessel("yn")), text="BesselY", sensitive=True,
+_bessel(sympy.bessely, on_terms(special.bessel("yn")), text="BesselY bessel_y bessel_yn cyl_neumann", sensitive=True,
         c="yn", fortran="bessel_yn(int({0}), {1})", python="scipy.special.yn")
-define(sympy.besseli, arity=2, text="BesselI", sensitive=True)
-define(sympy.besselk, arity=2, text="BesselK", sensitive=True)
+define(sympy.besseli, arity=2, text="BesselI bessel_i cyl_bessel_i", sensitive=True)
+define(sympy.besselk, arity=2, text="BesselK bessel_k cyl_bessel_k", sensitive=True)
 define(sympy.polylog, arity=2, text="PolyLog", sensitive=True)
-define(sympy.zeta, text="Zeta", sensitive=True)
+define(sympy.zeta, text="Zeta riemann_zeta", sensitive=True)
 
 # The parts of a complex number
 
-_complex(sympy.re, FormulaBuilder.re, text="Re", parity=ODD, slope=slopes.constant(1),
-         wirtinger=lambda z: (S.Half, S.Half))
-_complex(sympy.im, FormulaBuilder.im, text="Im aimag", parity=ODD, slope=_FLAT, wirtinger=lambda z: (-I / 2, I / 2))
-_complex(conjugate, rules.conjugate, text="Conjugate conjg conjg_", parity=ODD, slope=slopes.constant(1),
+_complex(sympy.re, FormulaBuilder.re, text="Re real dreal dble creal realpart real_part", parity=ODD,
+         slope=slopes.constant(1), wirtinger=lambda z: (S.Half, S.Half))
+_complex(sympy.im, FormulaBuilder.im, text="Im imag aimag dimag cimag imagpart imag_part", parity=ODD, slope=_FLAT,
+         wirtinger=lambda z: (-I / 2, I / 2))
+_complex(conjugate, rules.conjugate, text="Conjugate conj conjg dconjg conjg_", parity=ODD, slope=slopes.constant(1),
          wirtinger=lambda z: (S.Zero, S.One))
-_complex(sympy.Abs, rules.absolute, text="abs abs_ fabs dabs", c="fabs", fortran="abs", parity=EVEN,
+_complex(sympy.Abs, rules.absolute, text="abs abs_ fabs dabs cabs cdabs absolute", c="fabs", fortran="abs", parity=EVEN,
          slope=lambda _, x: sign(x), wirtinger=lambda z: (conjugate(sign(z)) / 2, sign(z) / 2))
-_complex(sympy.arg, lambda b, x: rules.angle(b, b.im(x), b.re(x)), text="Arg", sensitive=True, slope=_FLAT,
+_complex(sympy.arg, lambda b, x: rules.angle(b, b.im(x), b.re(x)), text="Arg carg", sensitive=True, slope=_FLAT,
          wirtinger=lambda z: (-I / (2 * z), I / (2 * conjugate(z))))
-_complex(sign, rules.sign, text="Sign signum sig_", parity=ODD, sensitive=True, jumps=True, slope=_FLAT,
+_complex(sign, rules.sign, text="Sign signum", parity=ODD, sensitive=True, jumps=True, slope=_FLAT,
          wirtinger=lambda z: (1 / (2 * abs(z)), -sign(z) ** 2 / (2 * abs(z))))
 ROUTINES["copysign"] = Routine("copysign", "sign({0}, {1})", "numpy.copysign", arity=2)
 
 # Steps and corners. Fortran's floor and ceiling return integers, which overflow.
 
 _step = partial(_complex, sensitive=True, jumps=True, slope=_FLAT, points=[1e20, -(2**40) - 0.5, -1e-20])
-_step(sympy.floor, rules.by_parts("floor"), text="Floor", c="floor", fortran="aint({0}) - merge(1, 0, aint({0}) > {0})")
+_step(sympy.floor, rules.by_parts("floor"), text="Floor entier", c="floor",
+      fortran="aint({0}) - merge(1, 0, aint({0}) > {0})")
 _step(sympy.ceiling, rules.by_parts("ceil"), text="Ceiling ceil", c="ceil",
       fortran="aint({0}) - merge(-1, 0, aint({0}) < {0})")
 _step(sympy.frac, lambda b, x: b.arithmetic("sub", x, rules.by_parts("floor")(b, x)), slope=slopes.constant(1))
-_step(sympy.KroneckerDelta, FormulaBuilder.equal, arity=2, is_symmetric=True, points=())
-define(sympy.Heaviside, rules.heaviside, sensitive=(0,), jumps=True,
+_step(sympy.KroneckerDelta, FormulaBuilder.equal, arity=2, text="kroneckerDelta kron_delta", is_symmetric=True,
+      points=())
+define(sympy.Heaviside, rules.heaviside, text="HeavisideTheta heaviside hstep", sensitive=(0,), jumps=True,
        slope=slopes.each(_FLAT, lambda x, _: sympy.Piecewise((1, sympy.Eq(x, 0)), (0, True))))
-define(sympy.Mod, rules.modulo, arity=2, c="fmod", fortran="mod", sensitive=True, jumps=True,
+define(sympy.Mod, rules.modulo, arity=2, text="mod modulo", c="fmod", fortran="mod", sensitive=True, jumps=True,
        slope=slopes.each(slopes.constant(1), lambda x, y: -sympy.floor(x / y)), points=[(-1e-200, 3e-200), (1e20, 3)])
 _corner = partial(define, arity=None, is_symmetric=True)
-_corner(sympy.Max, rules.extreme(is_maximum=True), text="max max_", slope=slopes.extreme(sympy.Max))
-_corner(sympy.Min, rules.extreme(is_maximum=False), text="min min_", slope=slopes.extreme(sympy.Min))
+_corner(sympy.Max, rules.extreme(is_maximum=True), text="max max_ fmax dmax1 amax1 maximum",
+        slope=slopes.extreme(sympy.Max))
+_corner(sympy.Min, rules.extreme(is_maximum=False), text="min min_ fmin dmin1 amin1 minimum",
+        slope=slopes.extreme(sympy.Min))
 
 # Conditions. An order is that of the real parts.
 

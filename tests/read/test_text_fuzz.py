@@ -154,7 +154,7 @@ def test_damaged_arithmetic_never_gets_another_value_than_in_python():
     for rng, text, _ in valid_texts(5, 1500, 3):
         at = rng.randrange(len(text))
         text = text[:at] + rng.choice(["", "-", "+", "*", "/", " ", "(", ")", "1"]) + text[at + rng.randrange(2) :]
-        if re.search(r"\*\*[-+( ]*([a-z]|\d\d\d)", text):
+        if re.search(r"\*\*[-+( ]*([a-z]|\d\d\d)", text) or ("//" in text and "**" not in text):  # that is Julia
             continue
         try:
             expression, value = read_text(text), python_value(text)

@@ -14,7 +14,8 @@ cdef class Frame:
     """A statement or an open bracket, and the term that is being read in it."""
 
     cdef void begin_term(self, Py_ssize_t first_factor) noexcept:
-        self.negative = self.dividing = False
+        self.negative = self.dividing = self.subtracted = False
+        self.has_only_integers = True
         self.numerator = self.denominator = 1
         self.large = self.decimal = None
         self.term_first_factor = first_factor

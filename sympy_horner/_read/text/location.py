@@ -2,24 +2,11 @@
 
 from __future__ import annotations
 
-import bz2
 import codecs
-import gzip
-import io
-import lzma
 import re
-import shutil
-import zlib
 from collections.abc import Callable
-from typing import Any
 
 Replace = Callable[[re.Match[bytes]], bytes]
-
-_ARCHIVES: tuple[tuple[bytes, Callable[..., Any]], ...] = (
-    (rb"\x1f\x8b", gzip.open),
-    (rb"BZh\d1AY&SY", bz2.open),
-    (rb"\xfd7zXZ\x00", lzma.open),
-)
 
 
 class TextError(ValueError):
@@ -39,16 +26,23 @@ class Source:
 
     def __init__(self, data: bytes, name: str) -> None:
         self.name = name
-        self.text = self._decode(self._unpack(data))
+        self.text = self._decode(data)
         if b"\r" in self.text:
             self.text = self.text.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
-        self._edits: list[tuple[bytes, re.Pattern[bytes], Replace]] = []
+        self._edits: list[tuple[bytes, re.Pattern[bytes], bytes | Replace]] = []
 
-    def edit(self, pattern: re.Pattern[bytes], replace: Replace) -> None:
-        edited = pattern.sub(replace, self.text)
-        if edited != self.text:
-            self._edits.append((self.text, pattern, replace))
-            self.text = edited
+    def holds(self, part: bytes) -> bool:
+        """A single byte is found many times faster than a word, and most texts lack some byte of most words."""
+        return all(byte in self.text for byte in part) and part in self.text
+
+    def edit(self, pattern: re.Pattern[bytes] | bytes, replace: bytes | Replace) -> bool:
+        """As `re.sub`. Returns whether the text changed."""
+        edited = re.sub(pattern, replace, self.text)
+        if edited == self.text:
+            return False
+        self._edits.append((self.text, re.compile(pattern), replace))
+        self.text = edited
+        return True
 
     def place(self, offset: int) -> str:
         """Where a byte of the edited text stood in the file."""
@@ -57,7 +51,7 @@ class Source:
             for match in pattern.finditer(text):
                 if offset < match.start():
                     break
-                length = len(replace(match))
+                length = len(replace(match) if callable(replace) else _expanded(match, replace))
                 if offset < match.start() + length:
                     offset = offset if length == len(match[0]) else match.start()
                     break
@@ -69,18 +63,6 @@ class Source:
         column = len(text[text.rfind(b"\n", 0, offset) + 1 : offset].decode(errors="replace")) + 1
         return f"{self.name}, line {line}, column {column}"
 
-    def _unpack(self, data: bytes) -> bytes:
-        for magic, open_archive in _ARCHIVES:
-            if re.match(magic, data):
-                unpacked = io.BytesIO()
-                try:
-                    with open_archive(io.BytesIO(data)) as archive:
-                        shutil.copyfileobj(archive, unpacked)
-                except (OSError, EOFError, zlib.error, lzma.LZMAError) as error:
-                    raise ValueError(f"{self.name}: the compressed file is damaged or cut short ({error})") from None
-                return unpacked.getvalue()
-        return data
-
     def _decode(self, data: bytes) -> bytes:
         encoding = _wide_encoding(data[:64])
         try:
@@ -89,6 +71,10 @@ class Source:
             before = data[: error.start].decode(encoding, errors="ignore").encode()
             place = self._line_and_column(before, len(before))
             raise ValueError(f"{place}: not valid {encoding.upper()} text ({error.reason})") from None
+
+
+def _expanded(match: re.Match[bytes], template: bytes) -> bytes:
+    return match.expand(template) if b"\\" in template else template
 
 
 def _wide_encoding(head: bytes) -> str:

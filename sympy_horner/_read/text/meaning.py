@@ -4,8 +4,7 @@ from __future__ import annotations
 
 import re
 import unicodedata
-from collections.abc import Callable, Collection, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Collection, Mapping, Sequence
 from fractions import Fraction
 from typing import Any
 
@@ -14,35 +13,26 @@ import sympy
 from sympy.core.function import AppliedUndef
 
 from ..._ir.expression import MAX_EXPONENT, Expression, Function, Number, Table
-from ..._ir.layout import Layout
 from ..._ir.sympy_trees import operations, power
+from . import pruning, vocabulary
+from .declarations import Declarations
+from .language import Language
 from .location import TextError
 from .nodes import Nodes
 from .numerals import exact, exact_power, is_exact
-from .values import Node, Outputs, Value, as_matrix, listed
-from .vocabulary import ALSO_SYMBOLS, CONSTANTS, FUNCTIONS, LOGARITHMS, NOT_NUMBERS, POWERS, SQUARE_ROOTS, UNREADABLE
-
-HEADER = re.compile(
-    rb"(?:(?:Local|local|Global|global|L|G)[ \t]+)?"
-    rb"(?P<name>[A-Za-z_$\x80-\xff][\w$\x80-\xff]*|\[[^][,;\s]+\])"
-    rb"(?P<arguments>\([\w\s,\x80-\xff]*\)|\[[\w\s,\x80-\xff]*\])?\s*(?P<assign>[:+]?=)(?!=)"
-)
-_FORM_TEMPORARY = re.compile(r"Z\d+_")
-
-
-@dataclass
-class _Definition:
-    value: Value | Outputs
-    used: bool = False
+from .statements import Statements
+from .values import CONTAINERS, Node, Outputs, Value, contained
 
 
 class Meaning:
     """Adds to `nodes` whatever the parser cannot make of plain factors, and collects the statements."""
 
-    def __init__(self, nodes: Nodes, symbols: Collection[str]) -> None:
-        self.euler_at: int | None = None  # where E was first taken for Euler's number
+    def __init__(self, nodes: Nodes, symbols: Collection[str], declared: Declarations, language: Language) -> None:
         self._nodes = nodes
-        self._symbols = symbols
+        self._language = language
+        self._symbols = {*symbols, *declared.arrays}  # these have no built-in meaning
+        self._variables = self._symbols | declared.variables  # and these are no constants
+        self._statements = Statements(declared.constants)
         self._inputs: dict[sympy.Basic, Node] = {}
         self._leaves: dict[Node, sympy.Basic] = {}
         self._atoms: dict[Node, sympy.Basic] = {}  # the symbols and constants
@@ -50,66 +40,67 @@ class Meaning:
         self._functions: Table[Function] = Table()
         self._templates: dict[tuple[object, ...], int] = {}
         self._is_function: dict[str, bool] = {}
-        self._definitions: dict[str, _Definition] = {}
-        self._unnamed: list[Value | Outputs] = []
+        self._spellings: dict[str, str] = {}  # of the names, by their lower case
 
     def name(self, name: str, offset: int) -> Value:
         try:
             name = _valid_name(name)
-            if name in self._definitions:
-                return self._use(name)
+            if name in self._statements:
+                return self._statements.use(name)
             self._note_role(name, is_function=False)
-            if name in self._symbols or not (name in CONSTANTS or name in NOT_NUMBERS):
-                atom = sympy.Symbol(name)
-                node = self._input(atom)
-            elif name in CONSTANTS:
-                atom = CONSTANTS[name]
-                node = self._apply(lambda: atom, (), key=atom)
-                self.euler_at = offset if name == "E" else self.euler_at
-            else:
-                raise TextError(f"{name} is not a finite number; list it under `symbols` if it is a variable")
+            constant = None if name in self._variables else vocabulary.constant_named(name, self._language, offset)
         except TextError as error:
             raise error.at(offset) from None
-        self._atoms[node] = atom
-        return node
+        if constant is None:
+            self._note_case(name, offset)
+            node = self._input(symbol := sympy.Symbol(name))
+            self._atoms[node] = symbol
+            return node
+        if name in vocabulary.OFTEN_VARIABLES:
+            advice = f"list it under `symbols` if it is a variable, or write {'1i' if name == 'i' else 'exp(1)'}"
+            self._language.doubts[name] = offset, f"{name} is read as {vocabulary.OFTEN_VARIABLES[name]}; {advice}"
+        return self._formula(constant, {})
+
+    def imaginary(self, number: Number) -> Value:
+        return self._product([number, self._formula(sympy.I, {})])
 
     def is_call(self, name: str, across_lines: bool) -> bool:
         """Whether a name, blanks and '(' begin a call rather than a product."""
-        if across_lines and self._is_function.get(name):
+        if (across_lines and self._is_function.get(name)) or self._language.is_fortran_source:
             return True
-        known = name in FUNCTIONS or name in SQUARE_ROOTS or name in POWERS
-        return known and name not in ALSO_SYMBOLS and name not in self._symbols
+        return name not in self._symbols and vocabulary.is_surely_function(name, self._language)
 
     def begin_call(self, name: str, offset: int) -> None:
-        if name in UNREADABLE and name not in self._symbols:
+        if name in vocabulary.UNREADABLE and name not in self._symbols:
             raise TextError(f"{name} cannot be read from text; pass the SymPy expression to optimize", offset)
 
-    def call(self, name: str, bracket: str, items: Sequence[Value | Outputs]) -> Value | Outputs:
+    def call(self, name: str, bracket: str, items: Sequence[Value | Outputs], offset: int) -> Value | Outputs:
         name = _valid_name(name)
-        if name == "Matrix" and len(items) == 1 and isinstance(items[0], Outputs):
-            return as_matrix(items[0])
+        is_built_in = name not in self._symbols and name not in self._statements
+        member = name.rpartition(".")[2]
+        if is_built_in and member in CONTAINERS and (container := contained(member, items)):
+            return container
+        if member in ("Max", "Min", "max", "min") and len(items) == 1 and isinstance(items[0], Outputs):
+            items = items[0].values
         arguments = [item for item in items if not isinstance(item, Outputs)]
         if len(arguments) < len(items):
             raise TextError(f"a list cannot be an argument of {name}")
-        if name not in self._symbols and name not in self._definitions:
-            if name in SQUARE_ROOTS:
-                return self.raised(*self.power(_counted(name, arguments, [1])[0], Fraction(1, 2)))
-            if name in POWERS:
-                return self.raised(*self.power(*_counted(name, arguments, [2])))
-            if name in LOGARITHMS and len(arguments) == 2:
-                value, base = (self._apply_function(sympy.log, [item]) for item in arguments[:: LOGARITHMS[name]])
-                return Node(self._nodes.product(1, [(value.index, 1), (base.index, -1)]))
+        is_element = bool(arguments) and all(type(argument) is int and abs(argument) < 2**63 for argument in arguments)
+        if is_element:
+            key = f"{name}{bracket}{','.join(map(str, arguments))}{']' if bracket == '[' else ')'}"
+            if key in self._statements:
+                return self._statements.use(key)
+        if is_built_in and not (is_element and bracket == "[" and vocabulary.is_array_name(name)):
             if name == "Derivative":
                 return self._derivative(arguments)
-            if name == "Rational":
-                numerator, denominator = _counted(name, arguments, [2])
-                if is_exact(numerator) and is_exact(denominator):
-                    return exact(numerator * exact_power(denominator, -1))
-            if name in FUNCTIONS:
-                _counted(name, arguments, [known.arity or max(len(arguments), 1) for known in FUNCTIONS[name]])
-                known = next(known for known in FUNCTIONS[name] if known.arity in (None, len(arguments)))
-                return self._apply_function(known.function, arguments[:: -1 if known.backwards else 1])
-        return self._unknown_call(name, bracket, arguments)
+            reading = vocabulary.reading_of(name, len(arguments), is_element, self._language, offset)
+            if reading and isinstance(reading.build, type):
+                return self._apply_function(reading.build, arguments)
+            if reading:
+                values = dict(zip(vocabulary.PARAMETERS, arguments, strict=False))
+                return self._formula(vocabulary.formula(reading), values)
+        self._note_case(name, offset)
+        return self._unknown_call(name, arguments, is_element and bracket == "[")
 
     def power(self, base: Value, exponent: Value) -> tuple[Value, int]:
         """The power as a value and an integer exponent that fits a factor."""
@@ -143,41 +134,29 @@ class Meaning:
             result = exact(result + number)
         return result
 
-    def define(self, header: re.Match[bytes] | None, value: Value | Outputs) -> None:
-        if self._unnamed if header else self._definitions:
-            raise TextError("some statements have a name and some have none; name all, as in 'f = ...;'")
+    def define(self, header: re.Match[bytes] | None, value: Value | Outputs, offset: int) -> None:
         if header is None:
-            self._unnamed.append(value)
+            self._statements.add(None, value)
             return
         name = _valid_name(header["name"].decode(errors="surrogateescape"))
-        indices = re.sub(rb"\s", b"", header["arguments"] or b"")
-        if re.fullmatch(rb".\d+(,\d+)*.", indices):
-            name += re.sub(r"\b0+(?=\d)", "", indices.decode())
-        elif clashes := [p for p in _parameters(indices) if p in self._definitions or self._is_constant(p)]:
-            raise TextError(f"the parameter {clashes[0]} of {name} already stands for a value; rename it")
-        if header["assign"] == b"+=":
-            if name not in self._definitions or isinstance(value, Outputs):
-                raise TextError(f"'+=' needs an earlier statement for {name}, and a value that is no list")
-            value = Node(self._nodes.sum([self._node(self._use(name)), self._node(value)]))
-        if name in self._definitions and not self._definitions[name].used:
-            raise TextError(f"{name} is defined twice, and its first value would be lost")
-        self._definitions[name] = _Definition(value)
+        self._note_case(name, offset)
+        if header["arguments"]:
+            indices = re.sub(rb"\s", b"", header["arguments"])
+            if re.fullmatch(rb".\d+(,\d+)*.", indices):
+                name += re.sub(r"\b0+(?=\d)", "", indices.decode())
+            elif clashes := [p for p in _parameters(indices) if p in self._statements or self._is_constant(p)]:
+                raise TextError(f"the parameter {clashes[0]} of {name} already stands for a value; rename it")
+        if (assign := header["assign"].decode()) not in ("=", ":="):
+            if name not in self._statements or isinstance(value, Outputs):
+                raise TextError(f"{assign!r} needs an earlier statement for {name}, and a value that is no list")
+            right = self.negative(value) if assign == "-=" else self.raised(value, -1) if assign == "/=" else value
+            value = (self._sum if assign in ("+=", "-=") else self._product)([self._statements.use(name), right])
+        self._statements.add(name, value)
 
-    def finish(self) -> Expression:
-        named = {
-            name: definition.value
-            for name, definition in self._definitions.items()
-            if not (definition.used and _FORM_TEMPORARY.fullmatch(name))
-        }
-        statements = self._unnamed or [*named.values()]
-        if not statements:
-            raise TextError("there is no expression", 0)
-        whole = listed(statements)
-        if len(statements) == 1:
-            layout = whole.layout.children[0]
-        else:
-            layout = Layout("dict", whole.layout.children, tuple(named)) if named else whole.layout
-        outputs = np.array([self._node(value) for value in whole.values], np.int32)
+    def finish(self, chosen: Sequence[str] | None) -> Expression:
+        """`chosen` names the statements that are outputs, if not all are."""
+        values, layout = self._statements.outputs(chosen)
+        outputs = np.array([self._node(value) for value in values], np.int32)
         expression = Expression(
             **self._nodes.finish(),
             outputs=outputs,
@@ -185,46 +164,64 @@ class Meaning:
             functions=self._functions.items(),
             layout=layout,
         )
-        return self._without_absorbed(expression) if self._absorbed else expression
-
-    def _without_absorbed(self, expression: Expression) -> Expression:
-        keep = np.ones(len(expression.kind), bool)
-        keep[[node.index for node in self._absorbed]] = False
-        keep[expression.factor_node] = keep[expression.outputs] = True
+        if chosen is not None:
+            keep = pruning.needed(expression)
+        elif self._absorbed:
+            keep = np.ones(len(expression.kind), bool)
+            keep[[node.index for node in self._absorbed]] = False
+            keep[expression.factor_node] = keep[expression.outputs] = True
+        else:
+            return expression
         if any(atom is sympy.E and not keep[node.index] for node, atom in self._atoms.items()):
-            self.euler_at = None
-        inputs = {leaf: node.index for leaf, node in self._inputs.items() if keep[node.index]}
-        detail = expression.detail.copy()
-        detail[[*inputs.values()]] = np.arange(len(inputs))
-        renumbered = (np.cumsum(keep) - 1).astype(np.int32)
-        term_counts = np.diff(expression.term_start)
-        kept_terms = np.repeat(keep, term_counts)
-        return replace(
-            expression,
-            kind=expression.kind[keep],
-            detail=detail[keep],
-            term_start=np.concatenate([[0], np.cumsum(term_counts[keep])]),
-            coefficient=expression.coefficient[kept_terms],
-            factor_start=expression.factor_start[np.append(kept_terms, True)],  # an atom has no factors
-            factor_node=renumbered[expression.factor_node],
-            outputs=renumbered[expression.outputs],
-            inputs=tuple(inputs),
-        )
+            self._language.doubts.pop("E", None)
+        return pruning.only(expression, keep)
 
-    def _unknown_call(self, name: str, bracket: str, arguments: Sequence[Value]) -> Value:
-        indexed = bool(arguments) and all(type(argument) is int and abs(argument) < 2**63 for argument in arguments)
-        if indexed:
-            key = f"{name}{bracket}{','.join(map(str, arguments))}{']' if bracket == '[' else ')'}"
-            if key in self._definitions:
-                return self._use(key)
-        if name in self._definitions:
+    def _formula(self, formula: sympy.Basic, values: Mapping[sympy.Basic, Value]) -> Value:
+        if formula.is_Symbol:
+            return values[formula]
+        if formula.is_Rational:
+            return exact(Fraction(formula.p, formula.q))
+        if not formula.args:
+            node = self._apply(lambda: formula, (), key=formula)
+            self._atoms[node] = formula
+            return node
+        parts = [self._formula(part, values) for part in formula.args]
+        if formula.is_Pow:
+            return self.raised(*self.power(*parts))
+        if formula.is_Add or formula.is_Mul:
+            return self._sum(parts) if formula.is_Add else self._product(parts)
+        return self._apply_function(type(formula), parts)
+
+    def _sum(self, summands: Sequence[Value]) -> Value:
+        summands = [summand for summand in summands if type(summand) is not int or summand] or [0]
+        if len(summands) == 1:
+            return summands[0]
+        return Node(self._nodes.sum([self._node(summand) for summand in summands]))
+
+    def _product(self, factors: Sequence[Value]) -> Value:
+        coefficient: int | Fraction = 1
+        nodes = []
+        for factor in factors:
+            if is_exact(factor):
+                coefficient = exact(coefficient * factor)
+            else:
+                nodes.append((self._node(factor), 1))
+        return Node(self._nodes.product(coefficient, nodes)) if nodes and coefficient else coefficient
+
+    def _unknown_call(self, name: str, arguments: Sequence[Value], is_indexed: bool) -> Value:
+        if name in self._statements:
             raise TextError(f"{name} is defined above as a value, so it cannot be called or indexed")
         self._note_role(name, is_function=True)
-        if indexed and bracket == "[":
-            return self._input(sympy.IndexedBase(name)[tuple(arguments)])
         nodes = [argument for argument in arguments if isinstance(argument, Node)]
         if not all(node in self._atoms for node in nodes):
             return self._apply_function(sympy.Function(name), arguments)
+        if name not in self._symbols and vocabulary.is_standard(name):
+            raise TextError(
+                f"the function {name} cannot be read from text; "
+                "list it under `symbols` to make its value an argument, or pass the SymPy expression to optimize"
+            )
+        if is_indexed:
+            return self._input(sympy.IndexedBase(name)[tuple(arguments)])
         self._absorbed.update(nodes)
         atoms = [self._atoms[item] if isinstance(item, Node) else _sympy_number(item) for item in arguments]
         return self._input(sympy.Function(name)(*atoms, evaluate=False))
@@ -247,18 +244,18 @@ class Meaning:
         return self._input(sympy.Derivative(function, *map(tuple, orders)))
 
     def _is_constant(self, name: str) -> bool:
-        return name in CONSTANTS and name not in self._symbols
+        return vocabulary.is_constant(name) and name not in self._variables
 
     def _note_role(self, name: str, is_function: bool) -> None:
         if self._is_function.setdefault(name, is_function) != is_function:
             raise TextError(f"{name} is used both as a variable and as a function; write {name}*(...) for a product")
 
-    def _use(self, name: str) -> Value:
-        definition = self._definitions[name]
-        if isinstance(definition.value, Outputs):
-            raise TextError(f"{name} is a list, and a list cannot be used in a later statement")
-        definition.used = True
-        return definition.value
+    def _note_case(self, name: str, offset: int) -> None:
+        """Computer algebra tells m from M even when it prints Fortran."""
+        other = self._spellings.setdefault(name.lower(), name)
+        if other != name and self._language.is_("fortran"):
+            cause = f"{other} and {name} are read as two names, although Fortran takes them for one"
+            self._language.doubt("case", offset, f"{cause}; say which `language` the text is in")
 
     def _input(self, leaf: sympy.Basic) -> Node:
         if leaf not in self._inputs:
@@ -270,7 +267,10 @@ class Meaning:
         return value.index if isinstance(value, Node) else self._nodes.product(value, ())
 
     def _apply_function(self, function: type[sympy.Basic], arguments: Sequence[Value]) -> Node:
-        return self._apply(lambda *parts: function(*parts, evaluate=False), arguments, key=function)
+        try:
+            return self._apply(lambda *parts: function(*parts, evaluate=False), arguments, key=function)
+        except (TypeError, ValueError, ArithmeticError) as error:
+            raise TextError(f"{function.__name__} cannot take these arguments: {error}") from None
 
     def _apply(self, build: Callable[..., sympy.Basic], arguments: Sequence[Value], key: object) -> Node:
         """A call whose template keeps the numbers among the arguments, as those of the SymPy reader do."""
@@ -290,13 +290,6 @@ def _parameters(brackets: bytes) -> list[str]:
 
 def _sympy_number(number: Number) -> sympy.Basic:
     return sympy.Rational(number.numerator, number.denominator) if is_exact(number) else number
-
-
-def _counted(name: str, arguments: Sequence[Value], allowed: Sequence[int]) -> Sequence[Value]:
-    if len(arguments) not in allowed:
-        expected = " or ".join(map(str, sorted(allowed)))
-        raise TextError(f"{name} takes {expected} argument{'s' * (expected != '1')}, not {len(arguments)}")
-    return arguments
 
 
 def _valid_name(name: str) -> str:

@@ -1,4 +1,4 @@
-"""Numbers as FORM, Mathematica, Python and Fortran write them, and the limits on their size."""
+"""Numbers as the various languages write them, and the limits on their size."""
 
 from __future__ import annotations
 
@@ -11,6 +11,7 @@ import sympy
 from mpmath import libmp
 
 from ..._ir.expression import Number
+from .language import Language
 from .location import TextError
 
 MAX_DIGITS = 100_000
@@ -21,21 +22,47 @@ _DIGITS_AT_ONCE = 600  # Python can be set to refuse longer conversions
 _LITERAL = re.compile(
     rb"(?P<whole>\d*)(?P<point>\.(?P<fraction>\d*))?"
     rb"(?P<precision>`{1,2}[\d.]*)?"
-    rb"(?:(?P<mark>[eEdDqQ]|\*\^)(?P<sign>[-+]?)0*(?P<exponent>\d+))?"
-    rb"(?P<kind>_[A-Za-z]\w*|_(?:4|8|16)\b)?"
+    rb"(?:(?P<mark>[eEdDqQb]|\*\^)(?P<sign>[-+]?)0*(?P<exponent>\d+))?"
+    rb"(?P<kind>_[A-Za-z]\w*|_(?:4|8|10|16)\b)?"
+    rb"(?P<suffix>[ij]|[fFlLqQ]|[uU]?LL?)?"
 )
 _RUNS_ON = re.compile(rb"[\w.`$\x80-\xff]")
 
 
-def scan_number(text: bytes, start: int) -> tuple[Number, int]:
-    """The number that begins at `start`, and where it ends."""
+def scan_number(text: bytes, start: int, language: Language) -> tuple[Number, bool, int]:
+    """The number that begins at `start`, whether it is to be multiplied by the imaginary unit, and where it ends."""
     literal = _LITERAL.match(text, start)
     assert literal is not None
     is_decimal = bool(literal["point"] or literal["precision"]) or literal["mark"] not in (None, b"*^")
-    end = literal.start("kind") if literal["kind"] and not is_decimal else literal.end()
+    end = _end(literal, is_decimal, language)
     if _RUNS_ON.match(text, end):
         cause = "a second point" if text[end] == ord(".") else "no operator after it; write 2*x, not 2x"
         raise TextError(f"this number has {cause}", end)
+    return _value(literal, is_decimal), literal["suffix"] in (b"i", b"j"), end
+
+
+def _end(literal: re.Match[bytes], is_decimal: bool, language: Language) -> int:
+    """Letters after a number belong to it in some languages. In the others an operator is missing."""
+    if literal["kind"] and not is_decimal and literal["kind"][1:].isdigit():
+        return literal.start("kind")
+    if literal["mark"] == b"b":
+        group, owners, meaning = "mark", ["maxima"] if literal["point"] else [], "a bigfloat"
+    elif literal["suffix"] in (b"i", b"j"):
+        group, owners, meaning = "suffix", ["matlab", "python"], "an imaginary number"
+    elif literal["suffix"]:
+        group, owners, meaning = "suffix", ["c"] if is_decimal or language.is_("c") else [], "a number with its type"
+    else:
+        return literal.end()
+    if _RUNS_ON.match(literal.string, literal.end()) or not (language.may_be(*owners) or literal[0] in (b"1i", b"1j")):
+        return literal.start(group)
+    if not language.is_(*owners) and literal[0] not in (b"1i", b"1j"):
+        message = f"{literal[0].decode():.40} is read as {meaning}; write '*' for a product"
+        language.doubt(meaning, literal.start(), f"{message}, or say which `language` the text is in")
+    return literal.end()
+
+
+def _value(literal: re.Match[bytes], is_decimal: bool) -> Number:
+    start = literal.start()
     fraction, exponent = literal["fraction"] or b"", literal["exponent"] or b"0"
     if len(literal["whole"]) + len(fraction) > MAX_DIGITS:
         raise TextError(f"this number has more than {MAX_DIGITS:,} digits", start)
@@ -45,9 +72,9 @@ def scan_number(text: bytes, start: int) -> tuple[Number, int]:
     scale = int((literal["sign"] or b"") + exponent) - len(fraction)
     numerator, denominator = _integer(digits) * 10 ** max(scale, 0), 10 ** max(-scale, 0)
     if not is_decimal or numerator == 0:
-        return exact(Fraction(numerator, denominator) if scale < 0 else numerator), end
+        return exact(Fraction(numerator, denominator) if scale < 0 else numerator)
     bits = libmp.dps_to_prec(max(len(digits), _DOUBLE_DIGITS))
-    return sympy.Float._new(libmp.from_rational(numerator, denominator, bits, libmp.round_nearest), bits), end
+    return sympy.Float._new(libmp.from_rational(numerator, denominator, bits, libmp.round_nearest), bits)
 
 
 def _integer(digits: bytes) -> int:

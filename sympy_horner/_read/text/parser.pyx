@@ -6,8 +6,8 @@ from libc.stdint cimport INT32_MAX, int64_t, uint64_t
 from .frame cimport ARGUMENTS, GROUP, LIST, STATEMENT, Frame, Role
 from .nodes cimport Column, Nodes, push
 from .tokens cimport (
-    CLOSE, COMMA, DIVIDE, END, INTEGER, MINUS, NAME, NUMBER, OPEN, PLUS, POWER, SEMICOLON, TIMES, Tokens,
-    plain_factor_end,
+    CLOSE, COMMA, DIVIDE, END, FACTORIAL, INTEGER, MINUS, MODULO, NAME, NUMBER, OPEN, PLUS, POWER, SEMICOLON, TIMES,
+    Tokens, binds_tightly, is_blank, plain_factor_end,
 )
 
 import re
@@ -15,8 +15,8 @@ from fractions import Fraction
 
 from ..._ir.expression import NodeKind
 from .numerals import exact, is_exact
-from .meaning import HEADER
-from .values import Node, Outputs, listed
+from .statements import HEADER
+from .values import CONTAINERS, Node, Outputs, as_matrix, listed
 from .location import TextError
 
 MAX_NESTING = 1_000_000
@@ -49,17 +49,18 @@ cdef class Parser:
 
     cdef Tokens tokens
     cdef Nodes nodes
-    cdef object meaning
+    cdef object meaning, language
     cdef Column name_nodes  # by the index of a name: its node, or -1 to ask `meaning`
     cdef Frame frame
     cdef list outer
     cdef object header  # of the statement
-    cdef bint has_blank_products
+    cdef bint has_blank_products, has_integer_quotients
     cdef dict call_nodes  # by their text, for short calls such as x[1], which can be in every term
     cdef CachedCoefficient coefficients[1 << COEFFICIENT_CACHE_BITS]
 
-    def __init__(self, bytes text not None, Nodes nodes not None, meaning):
-        self.tokens = Tokens(text)
+    def __init__(self, bytes text not None, Nodes nodes not None, meaning, language):
+        self.tokens = Tokens(text, language)
+        self.language = language
         self.nodes = nodes
         self.meaning = meaning
         self.name_nodes = Column()
@@ -89,7 +90,7 @@ cdef class Parser:
             expected = self.operand() if expected == OPERAND else self.operator_()
         value = self.end_sum()
         try:
-            self.meaning.define(header, value)
+            self.meaning.define(header, value, start)
         except TextError as error:
             raise error.at(start) from None
         if header and (index := tokens.name_indices.get(header["name"], INT32_MAX)) < self.name_nodes.size:
@@ -102,12 +103,16 @@ cdef class Parser:
         cdef int64_t integer
         cdef bint untouched = frame.untouched
         frame.untouched = False
+        if tokens.kind == NAME or tokens.kind == NUMBER or tokens.kind == OPEN:
+            frame.has_only_integers = False
         if tokens.kind == NAME:
             return self.name()
         if tokens.kind == INTEGER:
             integer = tokens.integer
+            if frame.dividing and frame.has_only_integers and not self.has_integer_quotients:
+                self.check_quotient(integer)
             tokens.advance()
-            if tokens.kind != POWER and frame.bases is None and integer != 0:
+            if not binds_tightly(tokens.kind) and frame.waiting is None and integer != 0:
                 if frame.dividing and frame.denominator == 1:
                     frame.denominator = integer
                     return OPERATOR
@@ -116,14 +121,14 @@ cdef class Parser:
                     return OPERATOR
             return self.take(integer)
         if tokens.kind == NUMBER:
-            number = tokens.number
+            number = self.meaning.imaginary(tokens.number) if tokens.is_imaginary else tokens.number
             tokens.advance()
             return self.take(number)
         if tokens.kind == MINUS or tokens.kind == PLUS:
-            if tokens.kind == MINUS and frame.bases is None:
+            if tokens.kind == MINUS and frame.waiting is None:
                 frame.negative = not frame.negative
             elif tokens.kind == MINUS:
-                frame.bases[len(frame.bases) - 1][1] ^= True
+                frame.waiting[len(frame.waiting) - 1][1] ^= True
             tokens.advance()
             return OPERAND
         if tokens.kind == OPEN:
@@ -132,6 +137,12 @@ cdef class Parser:
         if tokens.kind == CLOSE and untouched and frame.role != GROUP and frame.items == []:
             return self.close_bracket()
         raise TextError(f"expected a number, a name or '(' but found {tokens.describe()}", tokens.start)
+
+    cdef int check_quotient(self, divisor) except -1:
+        if self.frame.waiting is None and divisor != 0 and self.frame.exact_coefficient() % divisor != 0:
+            self.has_integer_quotients = True
+            self.language.note_integer_quotient(self.tokens.previous_end - 1)
+        return 0
 
     cdef Next name(self) except FAILED:
         cdef Tokens tokens = self.tokens
@@ -173,17 +184,17 @@ cdef class Parser:
         """The short way for x and x^2."""
         cdef Tokens tokens = self.tokens
         cdef int64_t exponent = 1
-        if self.frame.bases is not None:
+        if self.frame.waiting is not None or tokens.kind == FACTORIAL:
             return self.take(Node(node))
         if tokens.kind == POWER:
             tokens.advance()
             if tokens.kind != INTEGER:
-                self.frame.bases = [[Node(node), False]]
+                self.frame.waiting = [[Node(node), False, POWER]]
                 return OPERAND
             exponent = tokens.integer
             tokens.advance()
-            if tokens.kind == POWER or not 0 < exponent <= INT32_MAX:
-                self.frame.bases = [[Node(node), False]]
+            if binds_tightly(tokens.kind) or not 0 < exponent <= INT32_MAX:
+                self.frame.waiting = [[Node(node), False, POWER]]
                 return self.take(exponent)
         self.nodes.push_factor(node, <int> (-exponent if self.frame.dividing else exponent))
         return OPERATOR
@@ -194,17 +205,27 @@ cdef class Parser:
         cdef int exponent = 1
         if type(value) is Outputs:
             raise TextError(LIST_IN_ARITHMETIC)
+        if self.tokens.kind == FACTORIAL:
+            value = self.meaning.call("factorial", "(", [value], self.tokens.start)
+            self.tokens.advance()
         if self.tokens.kind == POWER:
-            if frame.bases is None:
-                frame.bases = []
-            frame.bases.append([value, False])
+            if frame.waiting is None:
+                frame.waiting = []
+            elif self.language.seems("matlab") and not self.language.is_("julia"):
+                raise TextError("MATLAB reads a^b^c from the left, and others from the right; use brackets")
+            frame.waiting.append([value, False, POWER])
             self.tokens.advance()
             return OPERAND
-        while frame.bases:
-            base, negated = frame.bases.pop()
+        while frame.waiting:
+            left, negated, kind = frame.waiting.pop()
             value = self.meaning.raised(value, exponent)
-            value, exponent = self.meaning.power(base, self.meaning.negative(value) if negated else value)
-        frame.bases = None
+            if negated:
+                value = self.meaning.negative(value)
+            if kind == POWER:
+                value, exponent = self.meaning.power(left, value)
+            else:
+                value, exponent = self.meaning.call("Mod", "(", [left, value], self.tokens.start), 1
+        frame.waiting = None
         self.multiply(value, -exponent if frame.dividing else exponent)
         return OPERATOR
 
@@ -227,7 +248,9 @@ cdef class Parser:
     cdef Next operator_(self) except FAILED:
         cdef Tokens tokens = self.tokens
         cdef Frame frame = self.frame
-        if frame.whole is not None and PLUS <= tokens.kind <= POWER:
+        if frame.rows is not None and self.ends_entry():
+            return OPERAND
+        if frame.whole is not None and PLUS <= tokens.kind <= FACTORIAL:
             raise TextError(LIST_IN_ARITHMETIC, tokens.start)
         if tokens.kind == TIMES and self.plain_factors():
             return OPERATOR
@@ -235,7 +258,9 @@ cdef class Parser:
             frame.dividing = tokens.kind == DIVIDE
         elif tokens.kind == PLUS or tokens.kind == MINUS:
             self.end_term()
-            frame.negative = tokens.kind == MINUS
+            frame.negative = frame.subtracted = tokens.kind == MINUS
+        elif tokens.kind == MODULO:
+            self.begin_modulo()
         elif tokens.kind == CLOSE:
             return self.close_bracket()
         elif tokens.kind == COMMA:
@@ -252,6 +277,37 @@ cdef class Parser:
             return self.adjacent_operand()
         tokens.advance()
         return OPERAND
+
+    cdef int begin_modulo(self) except -1:
+        """The term so far is the dividend, with its unary signs."""
+        cdef Frame frame = self.frame
+        cdef Py_ssize_t first_term = self.nodes.pending.coefficient.size, first_factor = frame.term_first_factor
+        cdef bint subtracted = frame.subtracted
+        frame.negative ^= subtracted
+        self.end_term()
+        frame.waiting = [[self.value_since(first_term, first_factor), False, MODULO]]
+        frame.begin_term(first_factor)
+        frame.negative = frame.subtracted = subtracted
+        return 0
+
+    cdef bint ends_entry(self) except -1:
+        """In MATLAB's and Julia's brackets a blank ends an entry, as in [x -y], and ';' or a line break a row."""
+        cdef Tokens tokens = self.tokens
+        cdef Frame frame = self.frame
+        cdef bint is_sign = tokens.kind == PLUS or tokens.kind == MINUS
+        cdef bint begins_operand = is_sign or NAME <= tokens.kind <= NUMBER or tokens.kind == OPEN
+        if tokens.kind != SEMICOLON:
+            if tokens.start == tokens.previous_end or not begins_operand:
+                return False
+            if is_sign and is_blank(tokens.chars[tokens.end]) and not tokens.follows_line_break():
+                return False
+        frame.items.append(self.end_sum())
+        if tokens.kind == SEMICOLON or tokens.follows_line_break():
+            frame.rows.append(listed(frame.items))
+            frame.items = []
+        if tokens.kind == SEMICOLON:
+            tokens.advance()
+        return True
 
     cdef bint plain_factors(self) except -1:
         """Take a run such as *x*y^2 without cutting it into tokens. Most of a large file is such runs."""
@@ -286,6 +342,8 @@ cdef class Parser:
                 )
         if not (tokens.kind == NAME or tokens.chars[tokens.start] == c'(') or self.frame.whole is not None:
             raise TextError(f"expected an operator before {tokens.describe()}", tokens.start)
+        if not self.has_blank_products and self.language.has_continuation_marks:
+            raise TextError(f"expected an operator before {tokens.describe()}, as Fortran needs one", tokens.start)
         self.has_blank_products = True
         self.frame.dividing = False
         return OPERAND
@@ -293,7 +351,9 @@ cdef class Parser:
     cdef str stray_comma(self):
         cdef Tokens tokens = self.tokens
         if tokens.text[tokens.start - 1:tokens.start + 2].replace(b",", b"").isdigit():
-            return "a comma inside a number: write a decimal comma as '.', and leave out separators of thousands"
+            cause = "a comma inside a number: write a decimal comma as '.', and leave out separators of thousands"
+            is_pair = self.frame.role == GROUP and self.language.may_be("fortran")
+            return f"{cause}; for Fortran's complex numbers, say which `language` the text is in" if is_pair else cause
         return "unexpected ',': separate expressions with ';', or put a list in '{...}'"
 
     cdef Next open_bracket(self) except FAILED:
@@ -304,11 +364,13 @@ cdef class Parser:
             frame.untouched = False
             self.push_frame(GROUP)
             return OPERAND
-        form_name = FORM_NAME.match(tokens.text, tokens.start)
+        cdef bint has_rows = tokens.chars[tokens.start] == c'[' and self.language.is_("matlab", "julia")
+        form_name = None if has_rows else FORM_NAME.match(tokens.text, tokens.start)
         if form_name and not (untouched and self.expects_list(form_name.end())):
             tokens.take_name(form_name.end())
         elif untouched and frame.role != GROUP:
             self.push_frame(LIST)
+            self.frame.rows = [] if has_rows else None
         else:
             raise TextError(f"{LIST_IN_ARITHMETIC}; group with '(...)'", tokens.start)
         return OPERAND
@@ -317,7 +379,7 @@ cdef class Parser:
         """Whether [x], at the start of a value, is a list of one rather than a name."""
         if self.frame.role == STATEMENT:
             return not self.header and STATEMENT_END.match(self.tokens.text, end) is not None
-        return self.frame.role == LIST or self.frame.function == "Matrix"
+        return self.frame.role == LIST or (self.frame.function or "").rpartition(".")[2] in CONTAINERS
 
     cdef Next close_bracket(self) except FAILED:
         cdef Tokens tokens = self.tokens
@@ -330,7 +392,7 @@ cdef class Parser:
         cdef bint empty = tokens.previous_kind == OPEN
         tokens.advance()
         outer = self.outer.pop()
-        if inner.role == GROUP and tokens.kind != POWER and self.merge_product(inner, outer):
+        if inner.role == GROUP and not binds_tightly(tokens.kind) and self.merge_product(inner, outer):
             return OPERATOR
         value = None if empty else self.end_sum()
         self.frame = outer
@@ -338,9 +400,9 @@ cdef class Parser:
             items = [] if empty else [*inner.items, value]
             try:
                 if inner.role == LIST:
-                    value = listed(items)
+                    value = as_matrix(listed([*inner.rows, listed(items)])) if inner.rows else listed(items)
                 else:
-                    value = self.meaning.call(inner.function, opening, items)
+                    value = self.meaning.call(inner.function, opening, items, inner.function_at)
             except TextError as error:
                 raise error.at(inner.opened_at if inner.role == LIST else inner.function_at) from None
         if inner.role == ARGUMENTS and type(value) is Node:
@@ -356,7 +418,7 @@ cdef class Parser:
         cdef Column exponents = self.nodes.pending.factor_exponent
         cdef int sign = -1 if outer.dividing else 1
         cdef Py_ssize_t i
-        if outer.bases is not None or self.nodes.pending.coefficient.size > inner.first_term:
+        if outer.waiting is not None or self.nodes.pending.coefficient.size > inner.first_term:
             return False
         if outer.dividing:
             if exponents.size - inner.first_factor > MAX_INVERTED_FACTORS:
@@ -380,7 +442,7 @@ cdef class Parser:
             and self.nodes.pending.factor_node.size == frame.first_factor
             and frame.numerator == frame.denominator == 1
             and not (frame.negative or frame.dividing)
-            and frame.large is None and frame.decimal is None and frame.bases is None
+            and frame.large is None and frame.decimal is None and frame.waiting is None
         )
 
     cdef int push_frame(self, Role role) except -1:
@@ -438,21 +500,25 @@ cdef class Parser:
         cdef Frame frame = self.frame
         if frame.whole is None:
             self.end_term()
-            value = self.plain_value()
-            if value is None:
-                value = Node(self.nodes.close(SUM, 0, frame.first_term, frame.first_factor))
-            self.nodes.drop(frame.first_term, frame.first_factor)
+            value = self.value_since(frame.first_term, frame.first_factor)
         else:
             value, frame.whole = frame.whole, None
         frame.begin_term(frame.first_factor)
         frame.untouched = True
         return value
 
-    cdef plain_value(self):
-        """The number or the existing node that the frame's terms amount to, if any."""
+    cdef value_since(self, Py_ssize_t first_term, Py_ssize_t first_factor):
+        """Take the pending terms from these positions on, and give their sum."""
+        value = self.plain_value(first_term, first_factor)
+        if value is None:
+            value = Node(self.nodes.close(SUM, 0, first_term, first_factor))
+        self.nodes.drop(first_term, first_factor)
+        return value
+
+    cdef plain_value(self, Py_ssize_t first_term, Py_ssize_t first_factor):
+        """The number or the existing node that these terms amount to, if any."""
         cdef Nodes nodes = self.nodes
         cdef Column coefficients = nodes.pending.coefficient
-        cdef Py_ssize_t first_term = self.frame.first_term, first_factor = self.frame.first_factor
         cdef Py_ssize_t terms = coefficients.size - first_term, factors = nodes.pending.factor_node.size - first_factor
         if factors == 0:
             numbers = [nodes.numbers[coefficients.items[first_term + i]] for i in range(terms)]

@@ -7,6 +7,9 @@ import unicodedata
 from bisect import bisect
 from functools import cache
 
+from .comments import LINE_COMMENT
+from .fixed_form import undo_fixed_form
+from .language import Language
 from .location import Source, TextError
 
 _FORM_BANNER = re.compile(rb"\s*(?:T|Par)?FORM \d[^\n]* Run: ")
@@ -15,9 +18,14 @@ _FORM_SUMMARY = re.compile(rb"\* \( +\d+ terms? \)")
 _FORM_ECHO = re.compile(rb"\n {4} *\.(?:end|sort)")
 # FORM right-aligns the figures of its statistics, and ends no statement with ';' in Fortran.
 _FORM_RESULT = rb" *[^\s=]+ *\+?=(?! +[\d.]+ sec| {3,}\d+$)[^;\n]*(?:\n(?!Time = | +[\d.]+ sec )[^;\n]*)*;?"
+# Where FORM's #write does not know the name of an expression, it calls it _ in the statements after the first.
+_FORM_SEQUEL = rb"(?:;[ \t]*)?\n[ \t]*_ (?:= _(?=\s*[-+])|(\+)=)"
+_UNDERSCORE_DEFINED = rb"_(?<![\w$]_) ?=(?! _)"
 
 _BACKSLASH_BREAK = re.compile(rb"\\[ \t]*\n(?P<indent>[ \t]*)")
-_FORTRAN_BREAK = re.compile(rb"&[ \t]*(?:![^\n]*)?\n(?:[ \t]*& ?)?|\n[ \t]*& ?")
+_FORTRAN_BREAK = re.compile(rb"&[ \t]*(?:![^\n]*)?\n(?:[ \t]*(?:![^\n]*)?\n)*(?:[ \t]*& ?)?|\n[ \t]*& ?")
+_COMMENT_MARK = re.compile(rb"[#!%]|//|^\* ")
+_OPEN_COMMENT = re.compile(LINE_COMMENT + rb"|^\* [A-Za-z]+ \w")
 _BROKEN_TOKEN = re.compile(
     rb"\n(?:(?<=[\w.\x80-\xff]\n)[ \t]*(?=[\w.(\x80-\xff])"
     rb"|(?<=\*\n)[ \t]*(?=[*^])"
@@ -29,7 +37,6 @@ _COMMENT = re.compile(rb"[#!%]|//|/\*|\(\*")
 _BLANK_PRODUCT = re.compile(rb" (?<=[\w)\]\x80-\xff] ) *[\w(\x80-\xff]")
 _WORD = re.compile(rb"[\w\x80-\xff]+")
 _WORD_WITH_BREAKS = re.compile(rb"[\w\x80-\xff]+(?:\n[ \t]*[\w\x80-\xff]+)*")
-_DERIVATIVE_ORDERS = re.compile(rb"(Derivative\([^()]+\([^()]*\))((?:, ?\([^(),]+, ?\d+\)|,[^(),]+)+)")
 
 _LINES_COMPARED = 100
 
@@ -46,23 +53,27 @@ _TYPOGRAPHY = re.compile(f"{'|'.join(_PLAIN)}|(?:{'|'.join(_SUPERSCRIPTS)})+".en
 _NAMED_CHARACTER = re.compile(rb"\\\[(Capital)?([A-Za-z]+)\]")
 
 
-def tidy(source: Source) -> None:
+def tidy(source: Source, language: str | None) -> Language:
+    """`language` is what the caller says. The result also goes by what the text shows."""
     if not source.text.isascii():
         source.edit(_TYPOGRAPHY, _plain)
     text = source.text
-    if _FORM_BANNER.match(text) or _FORM_TRAILER.search(text[-200:]) or b" sec    Generated term" in text:
+    is_log = _FORM_BANNER.match(text) or _FORM_TRAILER.search(text[-200:]) or source.holds(b" sec    Generated term")
+    if is_log:
         _keep_form_results(source)
-    if summary := _FORM_SUMMARY.search(source.text):
+    if b"(" in source.text and (summary := _FORM_SUMMARY.search(source.text)):
         raise TextError("FORM's Print[] gives only the number of terms in a bracket: use Print", summary.start())
+    has_marks = undo_fixed_form(source, language)
     if b"\\" in source.text:
         source.edit(_BACKSLASH_BREAK, _continued)
         source.edit(_NAMED_CHARACTER, _greek)
     if b"&" in source.text:
-        source.edit(_FORTRAN_BREAK, _continued)
+        has_marks |= source.edit(_FORTRAN_BREAK, _continued)
     if b"=" in source.text and _BROKEN_TOKEN.search(source.text):
         _join_wrapped_tokens(source)
-    if b"Derivative(" in source.text:  # SymPy takes "t, 2" as well as the pair that it prints
-        source.edit(_DERIVATIVE_ORDERS, lambda call: call[1] + call[2].translate(bytes.maketrans(b"()", b"  ")))
+    if (source.holds(b" _ = _") or source.holds(b" _ +=")) and not re.search(_UNDERSCORE_DEFINED, source.text):
+        source.edit(_FORM_SEQUEL, rb"\1")
+    return Language(source.text, language or ("form" if is_log else None), has_marks)
 
 
 def _keep_form_results(source: Source) -> None:
@@ -91,7 +102,7 @@ def _continued(match: re.Match[bytes]) -> bytes:
     """What is left of a continuation mark and its line break."""
     text, start = match.string, match.start()
     line = text[max(start - 1000, 0) : start].rpartition(b"\n")[2]
-    if b"#" in line or line.lstrip().startswith((b"!", b"%", b"//")):
+    if _COMMENT_MARK.search(line) and _OPEN_COMMENT.search(line):
         return match[0]  # joining would pull the next line into a comment
     # Mathematica can break a product before its blank.
     return b" " if match.re is _BACKSLASH_BREAK and match["indent"] and _BLANK_PRODUCT.search(line) else b""

@@ -10,7 +10,9 @@ cdef enum Kind:
     MINUS
     TIMES
     DIVIDE
+    MODULO
     POWER
+    FACTORIAL
     OPEN
     CLOSE
     COMMA
@@ -24,6 +26,7 @@ cdef class Tokens:
     cdef bytes text
     cdef const unsigned char *chars  # end with a zero byte, so looking one past any other byte is safe
     cdef Py_ssize_t size
+    cdef object language
 
     # The current token is text[start:end]. The one before it ended at previous_end.
     cdef Kind kind, previous_kind
@@ -31,6 +34,7 @@ cdef class Tokens:
     cdef int name  # an index into names
     cdef int64_t integer
     cdef object number
+    cdef bint is_imaginary
 
     cdef list names
     cdef dict name_indices
@@ -45,7 +49,13 @@ cdef class Tokens:
     cdef str describe(self)
     cdef int _name(self) except -1
     cdef int _number(self) except -1
-    cdef Py_ssize_t _comment_end(self, Py_ssize_t position) except -1
+    cdef bint _may_be_comment(self, Py_ssize_t position) noexcept
+    cdef int _local_operator(self) except -1
+
+
+cdef inline bint binds_tightly(Kind kind) noexcept:
+    """Whether the operator takes the operand before it, and not the whole product."""
+    return kind == POWER or kind == FACTORIAL
 
 
 cdef inline bint is_digit(unsigned char c) noexcept:

@@ -6,6 +6,7 @@ from libc.stdint cimport uint64_t
 
 import re
 
+from .comments import ARITHMETIC_GOES_ON, comment_end, is_maxima_name
 from .numerals import scan_number
 from .location import TextError
 
@@ -14,15 +15,14 @@ cdef enum:
     SMALL_DIGITS = 18
     PLAIN_DIGITS = 600  # Python can be set to refuse longer conversions
 
-# A FORM comment and a product that goes on in the first column look alike.
-WORDS_AFTER_STAR = re.compile(rb"\*+[ \t]*[A-Za-z]\w*[ \t]+\w|\*[ \t]+[A-Za-z]+[ \t]*$", re.MULTILINE)
-NESTED_COMMENT_MARK = re.compile(rb"\(\*|\*\)")
+PERCENT_NAME = re.compile(rb"%\w+")
 
 
 @cython.final
 cdef class Tokens:
-    def __init__(self, bytes text not None):
+    def __init__(self, bytes text not None, language):
         self.text = text
+        self.language = language
         self.chars = text
         self.size = len(text)
         self.names = []
@@ -52,7 +52,11 @@ cdef class Tokens:
                 break
             if is_digit(c) or (c == c'.' and is_digit(chars[position + 1])):
                 return self._number()
-            after_comment = self._comment_end(position)
+            if not self._may_be_comment(position):
+                break
+            after_comment = comment_end(
+                self.text, position, self.previous_end, self.previous_kind == SEMICOLON, self.language
+            )
             if after_comment == position:
                 break
             position = after_comment
@@ -85,7 +89,7 @@ cdef class Tokens:
             self.kind = END
             self.end = position
         else:
-            raise TextError(stray_character(self.text[position:position + 2]), position)
+            return self._local_operator()
         return 0
 
     cdef int restart(self, Py_ssize_t position) except -1:
@@ -148,8 +152,9 @@ cdef class Tokens:
         cdef unsigned char c = chars[end]
         self.kind = NUMBER
         self.end = end
+        self.is_imaginary = False
         if is_digit(c) or is_letter(c) or c == c'.' or c == c'`' or (c == c'*' and chars[end + 1] == c'^'):
-            self.number, self.end = scan_number(self.text, self.start)
+            self.number, self.is_imaginary, self.end = scan_number(self.text, self.start, self.language)
         elif end - self.start > SMALL_DIGITS:
             self.number = int(self.text[self.start:end])
         else:
@@ -157,60 +162,39 @@ cdef class Tokens:
             self.integer = value
         return 0
 
-    cdef Py_ssize_t _comment_end(self, Py_ssize_t position) except -1:
-        """Where the comment that starts here ends; `position` if none does."""
-        cdef unsigned char c = self.chars[position]
+    cdef bint _may_be_comment(self, Py_ssize_t position) noexcept:
+        cdef unsigned char c = self.chars[position], following
         if c not in b"#!%*/(":
-            return position
-        cdef unsigned char following = self.chars[position + 1]
-        cdef bint between_statements = self.previous_kind == SEMICOLON, to_line_end
-        cdef Py_ssize_t end
-        if c == c'(':
-            return nested_comment_end(self.text, position) if following == c'*' else position
-        if c == c'/' and following == c'*':
-            end = self.text.find(b"*/", position + 2)
-            if end < 0:
-                raise TextError("this comment is never closed with '*/'", position)
-            return end + 2
+            return False
+        following = self.chars[position + 1]
+        if c == c'*':
+            return self.previous_kind == SEMICOLON or self.chars[position - 1] == c'\n'
+        return c in b"#!%" or following == c'*' or (c == c'/' and following == c'/')
 
-        if c == c'#':
-            to_line_end = True
-        elif c == c'!':
-            to_line_end = between_statements or (position > self.previous_end and following != c'=')
-        elif c == c'*':
-            to_line_end = between_statements and (self.previous_end == 0 or self.chars[self.previous_end - 1] != c'=')
-            if not to_line_end and self.chars[position - 1] == c'\n' and WORDS_AFTER_STAR.match(self.text, position):
-                raise TextError(
-                    "a '*' in the first column could start a comment or go on with a product; "
-                    "write '#' for a comment, or indent the line",
-                    position,
-                )
-        elif (c == c'%' and not is_digit(following)) or (c == c'/' and following == c'/'):
-            # After an operand on the same line these are operators in other languages.
-            to_line_end = between_statements or self.follows_line_break()
+    cdef int _local_operator(self) except -1:
+        """A character that only some languages use in arithmetic, or none."""
+        cdef Py_ssize_t position = self.start
+        cdef unsigned char c = self.chars[position]
+        language = self.language
+        if c == c'%' and is_maxima_name(self.text, position, language):
+            return self.take_name(PERCENT_NAME.match(self.text, position).end())
+        if c == c'%' and language.may_be("python") and not language.may_be("c", "julia", "matlab"):
+            self.kind = MODULO
+        elif c == c'!' and not language.may_be("fortran") and ARITHMETIC_GOES_ON.match(self.text, position + 1):
+            self.kind = FACTORIAL
         else:
-            to_line_end = False
-        if not to_line_end:
-            return position
-        end = self.text.find(b"\n", position)
-        return self.size if end < 0 else end
-
-
-def nested_comment_end(text, start):
-    depth = 0
-    for mark in NESTED_COMMENT_MARK.finditer(text, start):
-        depth += 1 if mark[0] == b"(*" else -1
-        if depth == 0:
-            return mark.end()
-    raise TextError("this comment is never closed with '*)'", start)
+            raise TextError(stray_character(self.text[position:position + 2]), position)
+        return 0
 
 
 def stray_character(pair):
     character = chr(pair[0])
-    if character in "<>&|~" or pair in (b"==", b"!="):
+    if character in "<>&|~?" or pair in (b"==", b"!="):
         return f"unexpected {character!r}: comparisons and conditions cannot be read from text"
     if character == "=":
         return "unexpected '=': only a name can stand before it, and a ';' must end the statement before that"
     if character == "!":
         return "unexpected '!': write factorial(n) for a factorial, or put a blank before a comment"
+    if character == "%" or pair in (b".*", b"./", b".^"):
+        return f"unexpected {character!r}: say which `language` the text is in"
     return f"unexpected character {character!r}"
