@@ -4,14 +4,11 @@ from __future__ import annotations
 
 import argparse
 import os
-import signal
 import sys
-import threading
 import warnings
 from collections.abc import Iterator, Sequence
 from concurrent.futures import Executor
 from contextlib import contextmanager
-from typing import Any
 
 from .._api.optimize import Interrupted, optimize
 from .._api.program import Program
@@ -21,6 +18,7 @@ from .._storage import from_bytes
 from .._support.files import is_saved_program, read_bytes
 from . import flags
 from .flags import COMMAND, UsageError
+from .interrupts import Interrupts
 from .output import Output
 
 FAILED = 1
@@ -41,9 +39,9 @@ _AS_FLAGS = {
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the command and return its exit status."""
     try:
-        with warnings.catch_warnings():
+        with warnings.catch_warnings(), Interrupts(_say) as interrupts:
             warnings.showwarning = lambda message, *where, **more: _say(f"warning: {message}")
-            return _run(flags.parser().parse_args(argv))
+            return _run(flags.parser().parse_args(argv), interrupts)
     except UsageError as error:
         _say(f"error: {error} (see --help)")
         return MISUSED
@@ -58,22 +56,22 @@ def main(argv: Sequence[str] | None = None) -> int:
         return FAILED
 
 
-def _run(given: argparse.Namespace) -> int:
+def _run(given: argparse.Namespace, interrupts: Interrupts) -> int:
     keywords = flags.keywords(given)
     if given.file is None and (sys.stdin is None or sys.stdin.isatty()):
         raise UsageError("no input: name a file, or '-' for standard input")
     output = Output(given)
     source = _read(given, output)
     if isinstance(source, Program) and not keywords and given.scheduler is None:
-        return _finish(source, output, given.stats)
+        return _finish(source, output, given.stats, interrupts)
     tables = source._code if isinstance(source, Program) else source
     output.rehearse(tables.inputs, tables.functions)
     with _cluster(given.scheduler) as executor:
         try:
             program = optimize(source, **keywords, executor=executor, progress=given.progress)
         except Interrupted as interruption:
-            return _finish(interruption, output, given.stats)
-        return _finish(program, output, given.stats)
+            return _finish(interruption, output, given.stats, interrupts)
+        return _finish(program, output, given.stats, interrupts)
 
 
 def _read(given: argparse.Namespace, output: Output) -> Expression | Program:
@@ -86,34 +84,15 @@ def _read(given: argparse.Namespace, output: Output) -> Expression | Program:
     return parse(data, name, given.symbols, given.outputs, given.language, given.max_bytes)
 
 
-def _finish(result: Program | Interrupted, output: Output, stats: bool) -> int:
-    with _one_interrupt_ignored():
-        if isinstance(result, Interrupted):
-            _say("interrupted; writing the best program so far")
-        program = result.program if isinstance(result, Interrupted) else result
-        output.write(program)
-        if stats:
-            print(program.report, file=sys.stderr)
+def _finish(result: Program | Interrupted, output: Output, stats: bool, interrupts: Interrupts) -> int:
+    interrupts.ignore_one()
+    if isinstance(result, Interrupted):
+        _say("interrupted; writing the best program so far")
+    program = result.program if isinstance(result, Interrupted) else result
+    output.write(program)
+    if stats:
+        print(program.report, file=sys.stderr)
     return INTERRUPTED if isinstance(result, Interrupted) else 0
-
-
-@contextmanager
-def _one_interrupt_ignored() -> Iterator[None]:
-    """A Ctrl-C that comes late, or twice, must not throw away hours of search."""
-
-    def warn(number: int, frame: Any) -> None:
-        signal.signal(signal.SIGINT, signal.default_int_handler)
-        _say("writing the program; press Ctrl-C again to lose it")
-
-    on_main_thread = threading.current_thread() is threading.main_thread()
-    if not on_main_thread or signal.getsignal(signal.SIGINT) is not signal.default_int_handler:
-        yield
-        return
-    signal.signal(signal.SIGINT, warn)
-    try:
-        yield
-    finally:
-        signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 @contextmanager

@@ -9,9 +9,10 @@ from typing import Any, NoReturn
 from .. import __version__, search
 from .._read.text.language import ALIASES, TITLES
 from .._read.text.reader import MAX_BYTES
+from .._targets.number_types import DTYPES
 
 COMMAND = "sympy-horner"
-TARGETS = ("c", "fortran", "python")
+TARGETS = {"c": "C", "cpp": "C++", "fortran": "Fortran", "python": "Python"}
 STRATEGIES: dict[str, Any] = {
     "fixed": search.Fixed,
     "occurrence": search.Occurrence,
@@ -46,13 +47,15 @@ def names(text: str) -> list[str]:
 _NAMES: dict[str, Any] = {"type": names, "metavar": "NAMES"}
 _COUNT: dict[str, Any] = {"type": int, "metavar": "N"}
 _AMOUNT: dict[str, Any] = {"type": float, "metavar": "X"}
+_FLAG: dict[str, Any] = {"action": "store_true", "default": None}
 _SWITCH: dict[str, Any] = {"action": argparse.BooleanOptionalAction}
 
 # By keyword of `optimize`: the flags, their help and their settings.
 _KEYWORDS: dict[str, tuple[str, str, dict[str, Any]]] = {
-    "level": ("-O --level", "effort: 0 none, 1 linear time, 2 (default) a short search, 3 a long one", _COUNT),
+    "level": ("-O --level", "0 none, 1 linear time, 2 (default) a short search, 3 a long one", _COUNT),
+    "effort": ("--effort", "a factor on the level's work; inf goes on until --time-limit or Ctrl-C", _AMOUNT),
     "method": ("--method", "what runs after Horner's rule: none, cse, greedy or cse+greedy", {}),
-    "allow_cancellation": ("--allow-cancellation", "admit rewrites that can lose accuracy", {"action": "store_true"}),
+    "allow_cancellation": ("--allow-cancellation", "admit rewrites that can lose accuracy", _FLAG),
     "shift_groups": ("--shift-group", "variables that shifts may mix; once a group", {**_NAMES, "action": "append"}),
     "bracket": ("--bracket", "compute the coefficient of each monomial in these variables", _NAMES),
     "greedy_minimum": ("--greedy-minimum", "pairs that a round of the greedy pass takes at least", _COUNT),
@@ -83,9 +86,9 @@ _PARAMETERS: dict[str, tuple[str, str, dict[str, Any]]] = {
 def parser() -> argparse.ArgumentParser:
     flags = _Parser(
         prog=COMMAND,
-        usage="%(prog)s FILE [-O LEVEL] [--to {c,fortran,python}] [-o OUT] [--stats] [options]",
+        usage="%(prog)s FILE [-O LEVEL] [--to {c,cpp,fortran,python}] [-o OUT] [--stats] [options]",
         description="Turn large polynomials, and expressions that contain them, into short programs.",
-        epilog="NAMES are separated by commas. Ctrl-C ends the search and writes the best program so far.",
+        epilog="NAMES are separated by commas. Ctrl-C or SIGTERM ends the search and writes the best program so far.",
         allow_abbrev=False,
     )
     add = flags.add_argument
@@ -103,16 +106,18 @@ def parser() -> argparse.ArgumentParser:
     add = flags.add_argument_group("output").add_argument
     add("--to", choices=TARGETS, type=str.lower, help="the language (default: by the ending of OUT, else c)")
     add("-o", "--output", metavar="OUT", help="write the code here instead of standard output")
-    add("--save", metavar="PATH", help="save the program; code is then written only with -o or --to")
+    add("--save", metavar="PATH", help="keep the best program here; code is then written only with -o or --to")
     add("--name", default="f", help="of the generated function (default f)")
     add("--args", help="the order of its arguments (default: sorted by name)", **_NAMES)
     add("--complex", action="store_const", const=True, help="compute with complex numbers")
     add("--real", action="store_const", const=False, dest="complex", help="refuse complex constants")
-    add("--cuda", action="store_true", help="make the C functions callable from CUDA kernels")
+    add("--dtype", choices=DTYPES, type=str.lower, help="the precision in C and Fortran (default float64)")
+    add("--strict", **_FLAG, help="fuse no operations, share no reciprocals, and call only the C library")
+    add("--cuda", **_FLAG, help="make the C functions callable from CUDA kernels")
 
     add = flags.add_argument_group("optimisation").add_argument
     for keyword, (spellings, text, settings) in _KEYWORDS.items():
-        add(*spellings.split(), dest=keyword, default=None, help=text, **settings)
+        add(*spellings.split(), dest=keyword, help=text, **settings)
     add("--scheduler", metavar="ADDRESS", help="spread the search over the Dask cluster at this address")
 
     add = flags.add_argument_group("order search").add_argument

@@ -18,9 +18,17 @@ from .._ir.expression import Function
 from .._ir.layout import SCALAR, Layout
 from .._ir.report import Report
 from .._support.files import check_writable, writing
-from .flags import UsageError
+from .flags import TARGETS, UsageError
 
+# C also compiles as C++, so .cpp and .hpp are not here: a template must be asked for.
 _ENDINGS = {".f90": "fortran", ".f95": "fortran", ".f03": "fortran", ".f08": "fortran", ".py": "python"}
+# The keywords of the to_ methods that flags set, and the targets that have them.
+_OPTIONS = {
+    "cuda": ("c",),
+    "dtype": ("c", "fortran"),
+    "complex": ("c", "fortran", "python"),
+    "strict": ("c", "cpp", "fortran"),
+}
 
 
 class Output:
@@ -29,8 +37,11 @@ class Output:
         self._path = None if given.output == "-" else given.output
         self._target = given.to or _ENDINGS.get(Path(self._path or "").suffix.lower(), "c")
         self._wants_code = given.save is None or given.to is not None or given.output is not None
-        if given.cuda and self._target != "c":
-            raise UsageError(f"--cuda is for C, not for {self._target.title()}")
+        self._options = {option: getattr(given, option) for option in _OPTIONS if getattr(given, option) is not None}
+        for option, value in self._options.items():
+            if self._target not in _OPTIONS[option]:
+                targets = " and ".join(TARGETS[target] for target in _OPTIONS[option])
+                raise UsageError(f"--{option if value else 'real'} is for {targets}, not for {TARGETS[self._target]}")
         if given.save == "-":
             raise UsageError("--save needs the name of a file")
         if _same_file(self._path, given.save):
@@ -73,8 +84,7 @@ class Output:
         if args is not None:
             elements = {str(leaf): leaf for leaf in program._code.inputs if isinstance(leaf, sympy.Indexed)}
             args = [elements.get(name, name) for name in args]
-        options = {"cuda": given.cuda} if self._target == "c" else {}
-        return getattr(program, f"to_{self._target}")(name=given.name, args=args, complex=given.complex, **options)
+        return getattr(program, f"to_{self._target}")(name=given.name, args=args, **self._options)
 
 
 def _same_file(first: str | None, second: str | None) -> bool:

@@ -43,7 +43,7 @@ def read_bytes(path: str | os.PathLike[str] | IO[Any], limit: float = math.inf) 
         raise ValueError(f"`max_bytes` must be a positive number, not {limit!r}")
     if isinstance(path, (str, os.PathLike)):
         if path != "-":
-            with open(path, "rb") as file:
+            with open(path, "rb", buffering=0) as file:
                 return _read_file(file, os.fspath(path), limit), os.fspath(path)
         if sys.stdin is None:
             raise OSError("standard input is closed")
@@ -75,13 +75,13 @@ def unpacked(data: bytes, name: str, limit: float) -> bytes:
     return content.getvalue()
 
 
-def _read_file(file: io.BufferedReader, name: str, limit: float) -> bytes:
+def _read_file(file: io.FileIO, name: str, limit: float) -> bytes:
     if not os.path.isfile(name):
         return _joined(_chunks(file, name, limit))
-    if not is_saved_program(file.peek(len(MAGIC))):
+    if not is_saved_program(file.read(len(MAGIC))):
         _check_size(os.fstat(file.fileno()).st_size, name, limit)
-    file.raw.seek(0)  # past the buffer, which would have to be joined to the rest
-    return file.raw.readall()
+    file.seek(0)
+    return file.readall()
 
 
 def _chunks(stream: IO[Any], name: str, limit: float) -> Iterator[bytes]:

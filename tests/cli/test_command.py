@@ -80,6 +80,17 @@ def test_targets(run):
     run("in.txt -o out.py --complex")
     assert function(Path("out.py").read_text())(1j, 1, 0) == {"f": -2 - 1j, "g": 0}
     assert run("in.txt --cuda -o -").out == program.to_c(cuda=True)
+    assert run("in.txt --dtype float32 --strict").out == program.to_c(dtype="float32", strict=True) != program.to_c()
+    assert run("in.txt --to fortran --dtype float128").out == program.to_fortran(dtype="float128")
+    assert run("in.txt --to cpp --strict --name g").out == program.to_cpp("g", strict=True)
+
+
+def test_outputs_and_language(run):
+    Path("in.txt").write_text("t = mod(-x, y); unused = t*a; F = t + z; w(1) = t^2")
+    out, err = run("in.txt --to python --outputs w(1),F --language Fortran")
+    assert [*function(out)(7, 3, 5).items()] == [("w(1)", 1), ("F", 4)] and err == ""
+    run("in.txt --save p.syh")
+    assert "--outputs is for text" in run("p.syh --outputs F", 2).err
 
 
 def test_unusual_variables(run):
@@ -106,13 +117,13 @@ def test_save_emit_and_optimise_further(run, calls):
 def test_every_keyword_has_a_flag(run, calls):
     out, _ = run(
         "in.txt --to python -O3 --seed 5 -j2 --allow-cancellation --method cse+greedy --bracket x --time-limit 60 "
-        "--no-progress --greedy-minimum 3 --greedy-percent 20 --shift-group y,z --search occurrence"
+        "--no-progress --greedy-minimum 3 --greedy-percent 20 --shift-group y,z --search occurrence --effort 0.5"
     )
     expected = {"level": 3, "seed": 5, "workers": 2, "allow_cancellation": True, "method": "cse+greedy"}
     expected |= {"bracket": ["x"], "time_limit": 60, "progress": False, "greedy_minimum": 3, "greedy_percent": 20}
-    expected |= {"shift_groups": [["y", "z"]], "search": sh.search.Occurrence(), "executor": None}
+    expected |= {"shift_groups": [["y", "z"]], "search": sh.search.Occurrence(), "executor": None, "effort": 0.5}
     assert calls == [expected]
-    assert set(expected) == set(inspect.signature(sh.optimize).parameters) - {"exprs"}
+    assert set(expected) == set(inspect.signature(sh.optimize).parameters) - {"exprs", "checkpoint"}
     assert {name: list(parts.values()) for name, parts in function(out)(x=2, y=3, z=5).items()} == {
         "f": [45, 18, 3],
         "g": [-12.5, 15],
@@ -163,6 +174,12 @@ def test_every_strategy_and_parameter_has_a_flag():
         ("in.txt --save in.txt", TEXT, 2, "overwrite the input"),
         ("in.txt -o a --save a", TEXT, 2, "same file"),
         ("in.txt --to fortran --cuda", TEXT, 2, "--cuda is for C"),
+        ("in.txt --to cpp --dtype float32", TEXT, 2, "--dtype is for C and Fortran, not for C++"),
+        ("in.txt --to cpp --real", TEXT, 2, "--real is for"),
+        ("in.txt --dtype int8", TEXT, 2, "--dtype"),
+        ("in.txt --outputs f,h", TEXT, 1, "no statement defines the output h"),
+        ("in.txt --max-bytes 1e1", TEXT, 1, "more than 10 bytes; raise --max-bytes"),
+        ("in.txt --max-bytes 0", TEXT, 1, "--max-bytes must be a positive number"),
         ("in.txt --to rust", TEXT, 2, "--to"),
         ("in.txt --fast", TEXT, 2, "--fast"),
         ("in.txt --runs 3", TEXT, 2, "--runs needs --search hill-climb or anneal"),
@@ -188,7 +205,8 @@ def test_lack_of_memory(run, monkeypatch):
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="sends SIGINT")
-def test_ctrl_c_writes_the_best_program_so_far():
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+def test_a_signal_writes_the_best_program_so_far(number):
     line = "in.txt -o out.py --save p.syh --search hill-climb --iterations 1000000000 --progress"
     restore = lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)  # noqa: E731
     with subprocess.Popen([*COMMAND, *line.split()], stderr=subprocess.PIPE, preexec_fn=restore) as process:
@@ -196,7 +214,7 @@ def test_ctrl_c_writes_the_best_program_so_far():
             shown = b""
             while b"best" not in shown and (more := process.stderr.read1()):
                 shown += more
-            process.send_signal(signal.SIGINT)
+            process.send_signal(number)
             err = process.communicate(timeout=120)[1].decode()
         finally:
             process.kill()

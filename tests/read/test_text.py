@@ -7,6 +7,7 @@ import signal
 import subprocess
 import sys
 import textwrap
+import tracemalloc
 from fractions import Fraction
 
 import pytest
@@ -260,6 +261,35 @@ def test_damaged_archives():
     for damaged in (packed[:-5], packed[:20] + b"\xff" + packed[21:]):
         with pytest.raises(ValueError, match="damaged or cut short"):
             read_text(damaged)
+
+
+@pytest.mark.parametrize("pack", [bytes, gzip.compress, bz2.compress, lzma.compress])
+def test_the_size_of_a_text_is_limited(tmp_path, pack):
+    (path := tmp_path / "input").write_bytes(pack(CLEAN.encode().ljust(1000)))
+    assert contents(read(path, max_bytes=1000)) == contents(read_text(CLEAN))
+    with pytest.raises(ValueError, match="input: the text has more than 999 bytes; raise `max_bytes`"):
+        read(path, max_bytes=999)
+
+
+def test_a_bomb_is_refused_before_it_fills_the_memory():
+    blanks = gzip.compress(b" " * 10**6)
+    tracemalloc.start()
+    try:
+        with pytest.raises(ValueError, match="more than 200,000,000 bytes"):
+            read_text(blanks * 10_000, max_bytes=2e8)
+        assert tracemalloc.get_traced_memory()[1] < 7e7
+    finally:
+        tracemalloc.stop()
+    assert as_sympy(gzip.compress(b"x") + blanks * 45 + gzip.compress(b"+y")) == x + y
+
+
+def test_an_endless_stream_is_refused():
+    class Endless(io.TextIOBase):
+        def read(self, size):
+            return "+x" * (size // 2)
+
+    with pytest.raises(ValueError, match="more than 10,000,000 bytes"):
+        read(Endless(), max_bytes=1e7)
 
 
 def test_paths_streams_and_standard_input(tmp_path, monkeypatch):

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Callable, Collection
+from collections.abc import Callable
 from functools import cache
 from typing import Any, NamedTuple
 
@@ -90,7 +90,7 @@ class Reading(NamedTuple):
 
     build: Callable[..., Any]
     arity: int | None = 1  # None for one or more
-    languages: Collection[str] = ()  # if it holds only in these; "numpy" for a name after np. or scipy.
+    languages: tuple[str, ...] = ()  # if it holds only in these; "numpy" for a name after np. or scipy.
 
     def takes(self, count: int) -> bool:
         return count == self.arity or (self.arity is None and count > 0)
