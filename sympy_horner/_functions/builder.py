@@ -112,6 +112,7 @@ class FormulaBuilder:
         outer = self.guard
         self.guard = self.both(outer, condition)
         x = then()
+        self.guard = outer
         self.guard = self.both(outer, self.put("not", condition))
         y = otherwise()
         self.guard = outer

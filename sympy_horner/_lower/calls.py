@@ -220,6 +220,7 @@ class Lowerer:
             holds = builder.truth((yield condition))
             builder.guard = builder.both(undecided, holds)
             branches.append((holds, (yield value)))
+            builder.guard = undecided
             builder.guard = builder.both(undecided, builder.put("not", holds))
         builder.guard, self._known = outer_guard, outer_known
         otherwise = builder.number(math.nan) if otherwise is None else otherwise

@@ -8,10 +8,10 @@ import numpy as np
 import pytest
 import sympy as sp
 from sympy import Eq, Matrix, Piecewise, Rational, sin, sqrt
-from sympy.codegen.ast import Assignment, CodeBlock, float32, real
+from sympy.codegen.ast import Assignment, CodeBlock, float32, float80, real
 from sympy.printing.c import C99CodePrinter
 from sympy.utilities.autowrap import autowrap
-from sympy.utilities.codegen import CodeGenError, codegen
+from sympy.utilities.codegen import CodeGenError, InputArgument, Result, Routine, codegen
 
 import sympy_horner as sh
 from tests.support.sympy_oracle import Point
@@ -141,6 +141,72 @@ def test_codegen_names_matrix_outputs_and_takes_a_printer():
 def test_codegen_names_what_it_cannot_write(generator):
     with pytest.raises(NotImplementedError, match=r"zeta\(x\)"):
         codegen(("f", sp.zeta(x) * y), code_gen=generator())
+
+
+@pytest.mark.parametrize("generator", [sh.CCodeGen, sh.FCodeGen])
+def test_codegen_writes_a_sum_as_a_loop(generator, tmp_path):
+    a = sp.IndexedBase("a", 4)
+    j = sp.Symbol("j", integer=True)
+    first = 0 if generator is sh.CCodeGen else 1
+    expr = sp.Sum(a[j + first] * x**j / (j + 1), (j, 0, n)) + sp.Mod(x, -1)
+    generator = generator()
+    arguments = [InputArgument(a.label, dimensions=[(sp.S.Zero, sp.S(3))]), InputArgument(x), InputArgument(n)]
+    routine = Routine("f", arguments, [Result(expr)], set(), set())
+    compiler, flags = ("gfortran", ["-fno-underscoring"]) if first else ("gcc", C_FLAGS)
+    f = build(tmp_path, compiler, generator.write([routine], "f"), flags).f
+    f.restype = ctypes.c_double
+    values = [ctypes.byref(value) if first else value for value in (ctypes.c_double(0.25), ctypes.c_int(2))]
+    assert f(np.array([1.0, 2, 3, 4]).ctypes, *values) == pytest.approx(1 + 0.25 + 0.25**2 - 0.75)
+
+
+def test_printer_writes_nothing_that_cannot_compile():
+    for expr, assign_to in (
+        (sp.Sum(x**k, (k, 0, n)), None),
+        (sp.Product(x + k, (k, 0, n)), "r"),
+        (sp.Sum(x**k, (k, 0, sp.oo)), "r"),
+    ):
+        with pytest.raises(NotImplementedError, match="Sum|Product"):
+            sh.HornerCodePrinter().doprint(expr, assign_to)
+    with pytest.raises(ValueError, match="tgamma hides"):
+        sh.HornerCodePrinter().doprint(sp.gamma(x) * sp.Symbol("tgamma"), "r")
+
+
+@pytest.mark.parametrize(
+    ("generator", "name", "expr"),
+    [
+        (sh.CCodeGen, "sinf", x),
+        (sh.CCodeGen, "y1", x * y),
+        (sh.CCodeGen, "sin", 2 * sin(x)),
+        (sh.CCodeGen, "f", sp.Symbol("\\alpha")),
+        (sh.FCodeGen, "f", sp.Symbol("Merge") * sp.Max(x, y)),
+        (sh.FCodeGen, "gamma", sp.gamma(x)),
+    ],
+)
+def test_codegen_refuses_names_that_cannot_work(generator, name, expr):
+    with pytest.raises(ValueError, match="choose another|hides a function"):
+        codegen((name, expr), code_gen=generator())
+
+
+def test_printer_with_long_doubles(tmp_path):
+    body = sh.HornerCodePrinter({"type_aliases": {real: float80}}).doprint(
+        sp.pi * (x + y) ** 2 + sin(x + y) / 3, "*out"
+    )
+    source = f"#include <math.h>\nvoid f(long double *out) {{\nlong double x = 1, y = 2;\n{body}\n}}\n"
+    out, three = np.zeros(1, np.longdouble), np.longdouble(3)
+    build(tmp_path, "gcc", [("f.c", source)], C_FLAGS).f(out.ctypes)
+    assert abs(out[0] / (36 * np.arctan(three / 3) + np.sin(three) / 3) - 1) < 4 * np.finfo(np.longdouble).eps
+
+
+def test_printer_keeps_the_callers_functions_and_short_expressions():
+    class Printer(sh.HornerCodePrinter):
+        def _print_sin(self, expr):
+            return f"quick_sin({self._print(expr.args[0])})"
+
+    powers = [(lambda base, _: base == 2, lambda _, exponent: f"exp2({exponent})"), (lambda *_: True, "pow")]
+    text = Printer({"user_functions": {"Pow": powers, "cos": "mine"}}).doprint(sin(x + y) * sp.cos(x) * 2**y, "r")
+    assert all(part in text for part in ("quick_sin(x + y)", "mine(x)", "exp2(y)"))
+    assert "pow(x, 1000000.0)" in sh.HornerCodePrinter().doprint(x**1000000 * y)
+    assert len(sh.HornerCodePrinter().doprint(sp.Max(*sp.symbols("a:40")) + 1)) < 1000
 
 
 def test_c_routines_are_real():

@@ -12,6 +12,7 @@ from sympy import Basic
 from ..._functions.builder import FormulaBuilder
 from ..._functions.formula import Type
 from ..._ir.code import Op
+from ..._ir.sympy_trees import substitution
 from ..._lower.calls import Lowerer, Lowering, NotReal
 from ..._transform.sensitivity import unfused
 from .block import Block, variable_of
@@ -96,7 +97,10 @@ class _Lowerer(Lowerer):
         if is_call:  # a printer may look at the numbers
             replaced = [x for x in node.args if not (x.is_Number and x.is_finite and abs(x) < 2**31)]
         else:
-            replaced = sorted(node.free_symbols & set(self._variables), key=str)
+            lines = {variable: self._builder.lines[i] for variable, i in self._variables.items()}
+            leaves = {x: self._formula.foreign[int(line.number)].node for x, line in lines.items() if line.op == "leaf"}
+            node = substitution(leaves)(node)
+            replaced = [variable for variable in lines if node.has_free(variable)]
         operands = []
         for argument in replaced:
             operands.append(self._builder.numeric((yield argument)))

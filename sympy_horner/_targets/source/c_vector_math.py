@@ -96,6 +96,10 @@ def arithmetic(op: str, x: Parts, y: Parts) -> Parts:
 
 @dataclass(frozen=True)
 class _VectorSpelling(Spelling):
+    def times_one(self, factor: str, type: Type) -> str:
+        product = arithmetic("mul", parts(factor, type is Type.COMPLEX), parts(self.one, False))
+        return joined(product) if type is Type.COMPLEX else product[0]
+
     def format(self, line: Line, lines: Sequence[Line] = ()) -> str:
         op = line.op
         if op == "bits":

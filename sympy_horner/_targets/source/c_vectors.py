@@ -10,7 +10,7 @@ from ..._functions.formula import Formula
 from ..._lower.schedule.places import Schedule
 from ..._lower.schedule.steps import FEW_REGISTERS, MANY_REGISTERS, USABLE_REGISTERS, Step
 from ..number_types import NumberType
-from ..vector_math import called_function
+from ..vector_math import call_kinds, called_function
 from .c_functions import Functions, each, function, helper, parameters
 from .c_vector_math import HAS_FMA, VectorMath, arithmetic, joined, parts, without_guards
 from .entries import Source
@@ -203,7 +203,7 @@ class Vectors:
     def _batch(self, functions: Functions, registers: int) -> Iterator[str]:
         entry, type, is_long = functions.entry, self._type, functions.is_long
         width = 1 + self._source.is_complex
-        steps = entry.order.steps(registers)
+        steps = entry.order.steps(registers, call_kinds(entry.formulas))
         plan = functions.schedule(steps, _LARGEST_CHUNK // width**2, USABLE_REGISTERS[registers] // width)
         workspace = Workspace(plan, entry.arguments)
         middle = min(_SHORT_OFFSETS // width, workspace.size // 2) * is_long

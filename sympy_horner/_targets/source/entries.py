@@ -74,14 +74,15 @@ class Source:
         self.name, self.strict = name, strict
         self._layout = layout
         self._code = code = always_dividing(code) if strict else code
-        _, self.is_complex = lower_functions(code, is_complex, bits)
+        whole = _kept_unfused(code, strict)
+        formulas, self.is_complex = lower_functions(whole, is_complex, bits)
         self._arguments = arguments = bind_arguments(code, args)
 
         def entry(name: str, code: Code, arguments: Arguments, is_strict: bool, **fields: Any) -> Entry:
             code = _kept_unfused(code, is_strict)
             return Entry(name, code, arguments, lower_functions(code, self.is_complex, bits)[0], anneal, **fields)
 
-        self.entries = [entry(name, code, arguments, strict)]
+        self.entries = [Entry(name, whole, arguments, formulas, anneal)]
         if code.parameters:
             setup, point = split(code, code.fixed_inputs)
             for_setup, for_point = _split_arguments(code, arguments, point)

@@ -142,7 +142,8 @@ class Writer:
             if last.op == "number" and (divides_by_zero or all(x.op == "number" for x in others)):
                 hidden = [len(others)]
         for k in hidden:
-            texts[k] = texts[k]._replace(source=f"{texts[k].at_least(PRODUCT)}*{spelling.one}", precedence=PRODUCT)
+            source = spelling.times_one(texts[k].at_least(PRODUCT), self._lines[line.operands[k]].type)
+            texts[k] = texts[k]._replace(source=source, precedence=PRODUCT)
         return texts
 
     def _text(self, i: int) -> Text:

@@ -28,7 +28,7 @@ _USAGE = (
 )
 _STATEMENTS = {
     "define": "{name} = {value}",
-    "guarded": "{name} = {zero}\nif ({guard}) {name} = {value}",
+    "guarded": "{name} = {zero}\nif ({guard}) then\n  {name} = {value}\nend if",
     "loop": "{total} = {zero}\n{counter} = {first}\ndo while ({counter} <= {last})",
     "total": "{total} = {total} + {term}\n{counter} = {counter} + {unit}\nend do",
 }
@@ -42,8 +42,8 @@ def fortran_spelling(number: NumberType, kind: str, one: str) -> Spelling:
         text = number.decimal(value)
         sign = "-" * text.startswith("-")
         if not math.isfinite(float(text)) and isinstance(value, float):
-            bits = f"int(z'7FF{8 * math.isnan(value)}000000000000', selected_int_kind(18))"
-            return f"{sign}real(transfer({bits}*int({one}), 1d0), {kind})"
+            bits = f"ishft(int({0xFFE + math.isnan(value)}*{one}, selected_int_kind(18)), 51)"
+            return f"{sign}real(transfer({bits}, 1d0), {kind})"
         mantissa, _, exponent = text.partition("e")
         if int(exponent or 0) < -37 and 0 < abs(Fraction(text)) < number.tiny:
             fraction = abs(number.rounded(Fraction(*ratio(value)), number.bits)) / number.tiny
@@ -71,10 +71,11 @@ def fortran_spelling(number: NumberType, kind: str, one: str) -> Spelling:
 def to_fortran(source: Source, number: NumberType) -> str:
     name, kind = source.name, "dp" if number is FLOAT64 else "wp"
     spelling = fortran_spelling(number, kind, f"{name}_one")
-    intrinsics = {word for op in source.ops for word in re.findall(r"(\w+)\(", spelling.formats.get(op, ""))}
-    check_function_name(name, "fortran", "|".join([_OWN_NAMES, kind, *intrinsics]))
+    check_function_name(name, "fortran", f"{_OWN_NAMES}|{kind}")
     procedures = (_Procedures(entry, spelling, number, source.is_complex) for entry in source.entries)
     body = "\n".join(line for each in procedures for line in each.lines())
+    if re.search(rf"= .*\b{name}\(", body.replace("&\n        &", ""), re.IGNORECASE):
+        raise ValueError(f"name {name!r} hides a function that the generated Fortran calls; choose another")
 
     comment = source.comment(lambda i: f"x({i + 1})", lambda i: f"y({i + 1})", _USAGE, 1)
     lines = [*(f"! {line}".rstrip() for line in comment), f"module {name}_module"]

@@ -62,6 +62,9 @@ class Spelling:
         text = self.one if number is ONE else self.literal(number)
         return f"({text})" if text.startswith("-") else text
 
+    def times_one(self, factor: str, type: Type) -> str:
+        return f"{factor}*{self.one}"
+
     def numbers(self, code: Code, plan: Schedule) -> list[str]:
         used = set(plan.places(plan.numbers))
         return [self.operand(number) if i in used else "" for i, number in enumerate(code.numbers)]
