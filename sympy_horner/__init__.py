@@ -1,6 +1,7 @@
 """Short, fast programs for large SymPy polynomials and the expressions that contain them."""
 
 from . import plot, search
+from ._api.derivatives import hessian, jacobian
 from ._api.load import load
 from ._api.optimize import Interrupted, optimize
 from ._api.program import Program
@@ -22,7 +23,9 @@ __all__ = [
     "Interrupted",
     "Program",
     "cse",
+    "hessian",
     "horner",
+    "jacobian",
     "lambdify",
     "load",
     "optimize",

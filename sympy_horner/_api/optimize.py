@@ -14,8 +14,9 @@ from .._algebra.names import find_shift_groups
 from .._core.base.views import Source
 from .._ir.counts import OpCounts
 from .._ir.expression import Expression
+from .._lower.arguments import listed_variables
 from .._optimize.options import Options
-from .._optimize.run import Run
+from .._optimize.parameters import new_run
 from .._read.from_code import read_code
 from .._read.from_sympy.reader import read_sympy
 from .._support.watch import Watch
@@ -48,6 +49,7 @@ def optimize(
     search: Strategy | None = None,
     method: str | None = None,
     bracket: Any = None,
+    parameters: Any = None,
     time_limit: float | None = None,
     checkpoint: str | os.PathLike[str] | None = None,
     executor: Executor | None = None,
@@ -70,6 +72,8 @@ def optimize(
         method: all that runs after Horner's rule, in place of the level's passes: "none", "cse", "greedy" or
             "cse+greedy".
         bracket: variables; each output becomes a dict from their monomials to the coefficients.
+        parameters: variables that stay fixed over many points. What runs for each point is shortened first, and the
+            rest becomes a set-up. A Program keeps its own, unless others are given.
         time_limit: seconds for search and passes, after which the best program so far is returned.
         checkpoint: a file that holds the best program as the run goes. If it exists, the run continues from it.
         executor: a `concurrent.futures` executor or a Dask client, for the order search and the annealing.
@@ -115,7 +119,10 @@ def optimize(
     if bracket is not None:
         original_ops = original_ops or OpCounts(*Source(expression).count())
         expression, earlier = split_by_monomial(expression, bracket), None
-    run = Run(expression, earlier, options, watch)
+    if parameters is None:
+        parameters = exprs._code.parameters if isinstance(exprs, Program) else ()
+    fixed = listed_variables(expression.inputs, parameters, "parameters")
+    run = new_run(expression, earlier, options, watch, fixed)
     run.seconds["read"] = time.perf_counter() - started
     result = partial(run.result, original_ops)
     if file is not None:

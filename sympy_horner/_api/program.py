@@ -24,6 +24,7 @@ from .._targets.source.entries import Source
 from .._targets.source.fortran import to_fortran
 from .._targets.source.python import to_python
 from .._targets.to_sympy import to_sympy
+from .scalar import scalar_parts
 
 
 class Program:
@@ -47,6 +48,11 @@ class Program:
     def ops(self) -> OpCounts:
         """The operations of this program."""
         return self._report.ops
+
+    @property
+    def point_ops(self) -> OpCounts:
+        """The operations that run for each point: those that depend on more than the `parameters`."""
+        return self._report.point_ops or self._report.ops
 
     @property
     def original_ops(self) -> OpCounts:
@@ -75,9 +81,20 @@ class Program:
     def _as_sympy(self) -> tuple[Any, Any]:
         return to_sympy(self._code, self._layout)
 
+    @property
+    def _scalar(self) -> Program:
+        """What a target gets."""
+        return self._written_out or self
+
+    @cached_property
+    def _written_out(self) -> Program | None:
+        parts = scalar_parts(self._parts)
+        return parts and Program(*parts)
+
     def _source(self, name: str, args: Any, is_complex: bool | None, bits: int | None, strict: bool) -> Source:
         """Whoever did not wait for the program to be annealed wants the code at once, too."""
-        return Source(self._code, self._layout, name, args, is_complex, bits, strict, anneal=self._report.annealed)
+        code, layout, report = self._scalar._parts
+        return Source(code, layout, name, args, is_complex, bits, strict, anneal=report.annealed)
 
     def to_c(
         self,
@@ -120,7 +137,7 @@ class Program:
 
     def to_python(self, name: str = "f", args: Any = None, *, complex: bool | None = None) -> str:
         """A Python module that needs only NumPy. Its function returns the outputs in the shape of the input."""
-        return to_python(self._code, self._layout, name, args, complex)
+        return to_python(self._scalar._code, self._scalar._layout, name, args, complex)
 
     def compile(self, args: Any = None, *, workers: int | None = None, strict: bool = False) -> CompiledProgram:
         """Machine code for this processor, called like a lambdified NumPy function. It needs llvmlite.
@@ -128,7 +145,8 @@ class Program:
         `args` is as for sympy.lambdify. Large batches run on `workers` threads, by default one for each core.
         `strict` is as for `to_c`.
         """
-        return CompiledProgram(self._code, self._layout, bind_arguments(self._code, args), workers, strict)
+        code, layout, _ = self._scalar._parts
+        return CompiledProgram(code, layout, bind_arguments(code, args), workers, strict)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the program to a file that `load` reads."""

@@ -24,10 +24,10 @@ def constant(value: int | None) -> Callable[..., Any]:
 
 
 def power(index: int, base: Expr, exponent: Expr) -> Expr:
+    """0**y does not change with a positive y, although log(0) is infinite."""
     if index:
-        value = base**exponent
-        return sympy.Piecewise((0, sympy.Eq(value, 0)), (value * sympy.log(base), True))
-    return sympy.Piecewise((0, sympy.Eq(exponent, 0)), (exponent * base ** (exponent - 1), True))
+        return base**exponent * sympy.log(sympy.Piecewise((1, sympy.Eq(base, 0)), (base, True)), evaluate=False)
+    return exponent * base ** (exponent - 1)
 
 
 def logarithm(index: int, x: Expr, base: Expr = sympy.E) -> Expr:

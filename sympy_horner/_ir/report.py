@@ -29,6 +29,7 @@ class Report:
     bound_growth: float = 1.0
     annealed: bool = False  # whether the run got as far as annealing
     timeline: tuple[tuple[str, int, int], ...] = ()  # (phase, work done, best count) as the run went
+    point_ops: OpCounts | None = None  # those that depend on more than the parameters, if there are any
 
     def __str__(self) -> str:
         counts = [("operations", "before", "after"), *self._counts()]
@@ -64,6 +65,7 @@ class Report:
         if len(self.scheme) > _VARIABLES_SHOWN:
             order += f" and {len(self.scheme) - _VARIABLES_SHOWN:,} more"
         return [
+            *self._stages(),
             ("order", order or "none"),
             ("orders scored", f"{self.orders_scored:,}"),
             ("search stopped", _printable(self.stop_reason)),
@@ -71,6 +73,11 @@ class Report:
             *((f"time: {_printable(phase)}", f"{seconds:.3f} s") for phase, seconds in self.seconds.items()),
             ("time in all", f"{sum(self.seconds.values()):.3f} s"),
         ]
+
+    def _stages(self) -> list[tuple[str, str]]:
+        if self.point_ops is None:
+            return []
+        return [("set-up", _count(self.ops.total - self.point_ops.total)), ("each point", _count(self.point_ops.total))]
 
     def _bound(self) -> str:
         factor = f"{self.bound_growth:.3g}"

@@ -149,9 +149,9 @@ def _hashed(node: Basic) -> Basic:
     return node
 
 
-def substitution(replacements: Mapping[Basic, Basic]) -> Fold[Basic]:
-    """Like `xreplace`, without evaluation."""
-    kinds = set(map(type, replacements))
+def substitution(replacements: Mapping[Basic, Basic], kinds: Iterable[type] = ()) -> Fold[Basic]:
+    """Like `xreplace`, without evaluation. Keys of the classes in `kinds` may be added later."""
+    kinds = {*kinds, *map(type, replacements)}
 
     def replaced(node: Basic) -> bool:
         return type(node) in kinds and node in replacements

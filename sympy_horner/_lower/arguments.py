@@ -73,6 +73,24 @@ def bind_arguments(code: Code, args: Any) -> Arguments:
     )
 
 
+def listed_variables(inputs: Sequence[sympy.Basic], given: Any, option: str) -> list[sympy.Basic]:
+    """The scalar variables in `given`, which is as `args` of sympy.lambdify. They need not be inputs."""
+    if isinstance(given, tuple) and not given:
+        return []
+    flattener = _Flattener(inputs)
+    try:
+        flattener.pattern(given, 0)
+    except (TypeError, ValueError) as error:
+        message = str(error).replace("args", option).replace("an argument", f"in {option}")
+        raise type(error)(message.replace("cannot generate code for", f"{option} cannot name")) from None
+    known = set(inputs)
+    names = {leaf.name for leaf in known.difference(flattener.leaves) if type(leaf) is sympy.Symbol}
+    for leaf in flattener.leaves:
+        if type(leaf) is sympy.Symbol and leaf not in known and leaf.name in names:
+            raise ValueError(f"{option} names {leaf}, but the input's {leaf} is another symbol: check its assumptions")
+    return list(flattener.leaves)
+
+
 def _is_sequence(arg: Any) -> bool:
     is_array = isinstance(arg, sympy.MatrixSymbol | sympy.IndexedBase | sympy.DeferredVector)
     return isinstance(arg, sympy.MatrixBase) or (

@@ -16,20 +16,20 @@ METHODS = ("none", "cse", "greedy", "cse+greedy")
 
 @dataclass
 class Options:
-    level: int
-    effort: float
-    seed: int
-    workers: int | None
-    allow_cancellation: bool
-    search: Strategy | None
-    method: str | None
-    bracket: Any
-    time_limit: float | None
-    executor: Executor | None
-    progress: bool | None
-    greedy_minimum: int
-    greedy_percent: float
-    shift_groups: Any
+    level: int = 2
+    effort: float = 1
+    seed: int = 0
+    workers: int | None = None
+    allow_cancellation: bool = False
+    search: Strategy | None = None
+    method: str | None = None
+    bracket: Any = None
+    time_limit: float | None = None
+    executor: Executor | None = None
+    progress: bool | None = None
+    greedy_minimum: int = 10
+    greedy_percent: float = 5
+    shift_groups: Any = None
 
     def __post_init__(self) -> None:
         self.level = _integer("level", self.level, 0, 3)

@@ -7,6 +7,7 @@ from dataclasses import replace
 from fractions import Fraction
 
 import numpy as np
+from numpy.typing import NDArray
 
 from .._algebra.draft import Draft
 from .._ir.expression import Expression, NodeKind, Number, Term
@@ -26,17 +27,23 @@ def marked(expression: Expression) -> Expression:
     return _Marker(expression).finish()
 
 
+def sensitive_nodes(expression: Expression) -> tuple[set[int], set[int]]:
+    """All of them, and those among them whose terms must divide as they are written."""
+    marker = _Marker(expression)
+    return set(marker.level), set(marker.divided)
+
+
 class _Marker:
     """Goes from users to operands, so that a node's level is final when its turn comes."""
 
     def __init__(self, expression: Expression) -> None:
         self._source = expression
         self._first_factor = expression.factor_start[expression.term_start]
-        self._level: dict[int, Sensitivity] = {}
+        self.level: dict[int, Sensitivity] = {}
         self._waiting: list[int] = []
         self._uses: set[int] = set()  # the factors that stand for a sensitive value
         self._sums: list[int] = []
-        self._divided: list[int] = []
+        self.divided: list[int] = []
 
         exponent, node = expression.factor_exponent, expression.factor_node
         self._denominators = np.flatnonzero(exponent < 0)
@@ -48,9 +55,9 @@ class _Marker:
             self._visit(-heapq.heappop(self._waiting))
 
     def _raise(self, node: int, level: Sensitivity) -> None:
-        if node not in self._level:
+        if node not in self.level:
             heapq.heappush(self._waiting, -node)
-        self._level[node] = max(level, self._level.get(node, NONE))
+        self.level[node] = max(level, self.level.get(node, NONE))
 
     def _use(self, factor: int, level: Sensitivity) -> None:
         self._uses.add(factor)
@@ -64,7 +71,7 @@ class _Marker:
                     self._use(int(self._first_factor[node]) + position, level)
 
     def _visit(self, node: int) -> None:
-        source, level = self._source, self._level[node]
+        source, level = self._source, self.level[node]
         if source.kind[node] == NodeKind.CALL:
             self._visit_call(node, level)
         count = source.term_start[node + 1] - source.term_start[node]
@@ -79,7 +86,7 @@ class _Marker:
         if not (count == 1 or level == JUMP or is_difference):
             return
         if (count > 1 or level > SIGN) and any(_is_quotient(term, level, count > 1) for term in terms):
-            self._divided.append(node)
+            self.divided.append(node)
         factor = int(self._first_factor[node])
         for number, factors in terms:
             is_bare = number in (1, -1) and len(factors) == 1 and factors[0][1] == 1
@@ -90,18 +97,25 @@ class _Marker:
                     self._raise(operand, max(level, EDGE) if source.kind[operand] == NodeKind.SUM else NONE)
             factor += len(factors)
 
+    def _uses_of_radicands(self) -> NDArray[np.intp]:
+        """Multiplied out, (1 + x)·√(1 + x) would no longer show a derivative the factor that cancels its pole."""
+        source = self._source
+        roots = [index for index, function in enumerate(source.functions) if function.template.is_Pow]
+        calls = np.flatnonzero((source.kind == NodeKind.CALL) & np.isin(source.detail, roots))
+        return np.flatnonzero(np.isin(source.factor_node, source.factor_node[self._first_factor[calls]]))
+
     def finish(self) -> Expression:
-        if not self._sums and not self._divided:
+        if not self._sums and not self.divided:
             return self._source
         source = replace(self._source, factor_node=self._source.factor_node.copy())
         draft = Draft(source)
         marker = np.arange(len(source.kind), dtype=np.int32)
         marker[self._sums] = [draft.call(SUM, [node]) for node in self._sums]
         # Even powers in a denominator go along, to share the reciprocal.
-        uses = np.concatenate([np.array(sorted(self._uses), np.int64), self._denominators])
+        uses = np.concatenate([np.array(sorted(self._uses), np.int64), self._denominators, self._uses_of_radicands()])
         source.factor_node[uses] = marker[self._source.factor_node[uses]]
-        for node in self._divided:
-            terms, level = list(source._terms(node)), self._level[node]
+        for node in self.divided:
+            terms, level = list(source._terms(node)), self.level[node]
             kept = [_divided(draft, term) if _is_quotient(term, level, len(terms) > 1) else term for term in terms]
             draft.replace(node, draft.sum(kept))
         return draft.finish()

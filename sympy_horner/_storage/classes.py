@@ -40,7 +40,13 @@ _ARRAYS = (
 # For each kind of Layout, the classes that can hold its items.
 CONTAINERS: dict[str, dict[str, type]] = {
     kind: {container.__name__: container for container in containers}
-    for kind, containers in (("matrix", _MATRICES), ("array", _ARRAYS), ("tuple", [sympy.Tuple]), ("set", [frozenset]))
+    for kind, containers in (
+        ("matrix", _MATRICES),
+        ("sparse", _MATRICES[2:]),
+        ("array", _ARRAYS),
+        ("tuple", [sympy.Tuple]),
+        ("set", [frozenset]),
+    )
 }
 
 

@@ -10,8 +10,9 @@ from typing import Any
 import numpy as np
 
 from .._support.files import MAGIC, is_saved_program
+from .migrations import upgraded
 
-VERSION = 1
+VERSION = 2
 
 Arrays = dict[str, np.ndarray]
 
@@ -41,9 +42,10 @@ def unpack(data: bytes) -> tuple[Any, Arrays]:
             raise ValueError("the file is damaged; it may have been copied as text")
         raise ValueError("not a saved program; use read for a file of expressions")
     position = _START.size + _SIZES.size
-    if len(data) >= _START.size and (version := _START.unpack_from(data)[1]) != VERSION:
+    version = _START.unpack_from(data)[1] if len(data) >= _START.size else VERSION
+    if not 1 <= version <= VERSION:
         advice = "it is damaged, or needs a newer sympy_horner"
-        raise ValueError(f"the file has format version {version} and only {VERSION} is known: {advice}")
+        raise ValueError(f"the file has format version {version} and only 1 to {VERSION} are known: {advice}")
     if len(data) < position:
         raise ValueError("the file is truncated within its header")
     instructions, operands, outputs, text_size = _SIZES.unpack_from(data, _START.size)
@@ -61,6 +63,7 @@ def unpack(data: bytes) -> tuple[Any, Arrays]:
         arrays[name] = stored.astype(stored.dtype.newbyteorder("="))
         position += stored.nbytes
     try:
-        return json.loads(data[position:-_CHECKSUM_SIZE].decode()), arrays
+        description = json.loads(data[position:-_CHECKSUM_SIZE].decode())
     except (ValueError, RecursionError) as error:
         raise ValueError(f"the file is damaged: its description is not JSON ({error})") from None
+    return upgraded(description, version), arrays

@@ -27,8 +27,8 @@ _MAX_SIZE = 2**31
 
 
 def decode(description: Any, arrays: Arrays) -> Parts:
-    rows, inputs, numbers, functions, layout, report = record(
-        description, "the description", "objects", "inputs", "numbers", "functions", "layout", "report"
+    rows, inputs, numbers, functions, parameters, layout, report = record(
+        description, "the description", "objects", "inputs", "numbers", "functions", "parameters", "layout", "report"
     )
     objects = read_objects(rows)
     code = Code(
@@ -36,6 +36,7 @@ def decode(description: Any, arrays: Arrays) -> Parts:
         inputs=_variables(inputs, objects, "inputs"),
         numbers=_pick(numbers, objects, "numbers"),
         functions=tuple(_function(function, objects) for function in typed(functions, list, "functions")),
+        parameters=_variables(parameters, objects, "parameters"),
     )
     require(all(map(_is_number, code.numbers)), "a constant is not an integer, a fraction or a Float other than zero")
     _check_instructions(code)
@@ -130,11 +131,11 @@ def _layout(value: Any, objects: list[Any], depth: int) -> tuple[Layout, int]:
         return SCALAR, 1
     require(depth <= MAX_NESTING, f"the outputs are nested more than {MAX_NESTING} containers deep")
     kind, name, shape, keys, children = record(value, "a layout", "kind", "class", "shape", "keys", "children")
-    require(kind in ("list", "tuple", "dict", "matrix", "array", "set"), "a layout is of an unknown kind")
+    require(kind in ("list", "tuple", "dict", "matrix", "sparse", "array", "set"), "a layout is of an unknown kind")
     container = None if name is None else CONTAINERS.get(kind, {}).get(typed(name, str, "the class of a layout"))
     require((name is None) == (container is None), "a layout has an unknown class")
     shape = tuple(below(size, _MAX_SIZE, "a size") for size in typed(shape, list, "a shape"))
-    keys = _pick(keys, objects, "keys")
+    keys = _positions(keys, shape) if kind == "sparse" else _pick(keys, objects, "keys")
     inner = [_layout(child, objects, depth + 1) for child in typed(children, list, "the children of a layout")]
     layouts = tuple(layout for layout, _ in inner)
     if kind in ("matrix", "array"):
@@ -142,12 +143,23 @@ def _layout(value: Any, objects: list[Any], depth: int) -> tuple[Layout, int]:
         require(math.prod(shape) == len(layouts), "a shape does not match the number of entries")
         require(math.prod(filter(None, shape)) < _MAX_SIZE, "a shape is too large")
         require(all(layout is SCALAR for layout in layouts), "an entry of a matrix or an array is not a scalar")
+    elif kind == "sparse":
+        require(all(layout is SCALAR for layout in layouts), "an entry of a sparse matrix is not a scalar")
     else:
         require(not shape, f"a {kind} has a shape")
     if kind == "set" or container is sympy.Tuple:
         require(all(map(_is_hashable, layouts)), f"a {kind} holds an item that can change")
-    require(len(set(keys)) == len(keys) == (len(layouts) if kind == "dict" else 0), "the keys do not match the items")
+    has_keys = kind in ("dict", "sparse")
+    require(len(set(keys)) == len(keys) == (len(layouts) if has_keys else 0), "the keys do not match the items")
     return Layout(kind, layouts, keys, shape, container), sum(scalars for _, scalars in inner)
+
+
+def _positions(value: Any, shape: tuple[int, ...]) -> tuple[tuple[int, int], ...]:
+    require(len(shape) == 2, "a shape has the wrong number of axes")
+    pairs = [row(pair, 2, "a position") for pair in typed(value, list, "keys")]
+    positions = [(below(i, shape[0], "a row"), below(j, shape[1], "a column")) for i, j in pairs]
+    require(positions == sorted(positions), "the entries of a sparse matrix are out of order")
+    return tuple(positions)
 
 
 def _is_hashable(layout: Layout) -> bool:
@@ -157,7 +169,10 @@ def _is_hashable(layout: Layout) -> bool:
 
 def _report(value: Any, objects: list[Any]) -> Report:
     names = ("original_ops", "ops", "scheme", "orders_scored", "history", "seconds", "stop_reason", "bound_growth")
-    original_ops, ops, scheme, scored, history, seconds, reason, growth = record(value, "the report", *names)
+    original_ops, ops, scheme, scored, history, seconds, reason, growth, annealed, timeline, point_ops = record(
+        value, "the report", *names, "annealed", "timeline", "point_ops"
+    )
+    moments = [row(moment, 3, "a row of the timeline") for moment in typed(timeline, list, "timeline")]
     steps = [row(step, 2, "a step of the history") for step in typed(history, list, "history")]
     phases = [row(phase, 2, "a phase") for phase in typed(seconds, list, "seconds")]
     order = _pick(scheme, objects, "scheme")
@@ -171,5 +186,10 @@ def _report(value: Any, objects: list[Any]) -> Report:
         seconds={typed(phase, str, "a phase"): real(time, "a time") for phase, time in phases},
         stop_reason=typed(reason, str, "stop_reason"),
         bound_growth=real(growth, "bound_growth"),
-        annealed=any(phase == "annealing" for phase, _ in phases),
+        annealed=typed(annealed, bool, "annealed"),
+        timeline=tuple(
+            (typed(phase, str, "a phase"), below(work, _MAX_COUNT, "timeline"), below(best, _MAX_COUNT, "timeline"))
+            for phase, work, best in moments
+        ),
+        point_ops=None if point_ops is None else _counts(point_ops, "point_ops"),
     )

@@ -31,6 +31,7 @@ def encode(program: Parts) -> tuple[dict[str, Any], Arrays]:
             }
             for function in code.functions
         ],
+        "parameters": [table.index(leaf) for leaf in code.parameters],
         "layout": _layout(program.layout, table),
         "report": _report(program.report, table),
         "objects": table.rows,
@@ -54,7 +55,7 @@ def _layout(layout: Layout, table: ObjectTable) -> Any:
         "kind": layout.kind,
         "class": container,
         "shape": list(layout.shape),
-        "keys": [table.index(key) for key in layout.keys],
+        "keys": [list(key) if layout.kind == "sparse" else table.index(key) for key in layout.keys],
         "children": [_layout(child, table) for child in layout.children],
     }
 
@@ -69,4 +70,7 @@ def _report(report: Report, table: ObjectTable) -> dict[str, Any]:
         "seconds": [[phase, repr(float(seconds))] for phase, seconds in report.seconds.items()],
         "stop_reason": report.stop_reason,
         "bound_growth": repr(float(report.bound_growth)),
+        "annealed": report.annealed,
+        "timeline": [[phase, int(work), int(best)] for phase, work, best in report.timeline],
+        "point_ops": report.point_ops and _counts(report.point_ops),
     }

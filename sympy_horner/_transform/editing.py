@@ -10,7 +10,7 @@ import sympy
 from numpy.typing import NDArray
 
 from .._ir.code import Code, Op
-from .._ir.expression import Function, Number, Table
+from .._ir.expression import Function, Number
 from .._support.walks import operands_first
 
 
@@ -70,7 +70,7 @@ class Editor:
         self.right: list[int] = source.right.tolist()
         self.inputs, self.numbers, self.functions = list(source.inputs), list(source.numbers), list(source.functions)
         self._call_operands: list[int] = source.call_operands.tolist()
-        self._added_functions: Table[Function] = Table()
+        self._function_index = {function: index for index, function in enumerate(source.functions)}
         self._constants: dict[tuple[type, Number], int] = {}
         self._replacements: dict[int, int] = {}
 
@@ -102,7 +102,7 @@ class Editor:
         return self._constants[key]
 
     def call(self, function: Function, operands: Sequence[int]) -> int:
-        index = len(self.source.functions) + self._added_functions.index(function)
+        index = self._function_index.setdefault(function, len(self.functions))
         if index == len(self.functions):
             self.functions.append(function)
         self._call_operands.extend(operands)

@@ -26,6 +26,10 @@ class Split(NamedTuple):
     point: Code
 
 
+def carried_input(position: int) -> sympy.Dummy:
+    return sympy.Dummy(f"fixed{position}")
+
+
 def split(code: Code, fixed: Collection[int]) -> Split:
     """`fixed` has indices into `code.inputs`."""
     start, operand = operand_lists(code)
@@ -38,5 +42,21 @@ def split(code: Code, fixed: Collection[int]) -> Split:
     whole = replace(code, parameters=())
     editor = Editor(whole)
     for position, i in enumerate(carried.tolist()):
-        editor.replace(i, editor.input(sympy.Dummy(f"fixed{position}")))
+        editor.replace(i, editor.input(carried_input(position)))
     return Split(pruned(replace(whole, outputs=carried)), editor.finish())
+
+
+def joined(setup: Code, point: Code) -> Code:
+    """One program again."""
+    editor, carried = Editor(setup), setup.outputs.tolist()
+    parts = Editor(point)
+    index: list[int] = []
+    for i, (op, left) in enumerate(zip(parts.op, parts.left, strict=True)):
+        operands = [index[operand] for operand in parts.operands(i)]
+        if op == Op.INPUT:
+            index.append(editor.put(op, left) if left < len(setup.inputs) else carried[left - len(setup.inputs)])
+        elif op == Op.CONSTANT:
+            index.append(editor.number(point.numbers[left]))
+        else:
+            index.append(editor.call(point.functions[left], operands) if op == Op.CALL else editor.put(op, *operands))
+    return editor.finish([index[output] for output in point.outputs.tolist()])

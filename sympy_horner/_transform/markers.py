@@ -33,7 +33,18 @@ def unmarked(code: Code) -> Code:
             editor.replace(i, first)
         else:
             editor.define(i, Op.DIV, first, divisor[0])
-    return editor.finish()
+    return _refusing_zero_denominators(editor.finish())
+
+
+def _refusing_zero_denominators(code: Code) -> Code:
+    """The markers hid them from the passes."""
+    zeros = {i for i in np.flatnonzero(code.op == Op.CONSTANT).tolist() if code.numbers[code.left[i]] == 0}
+    for i in np.flatnonzero(np.isin(code.op, (Op.NEG, Op.MUL, Op.DIV))).tolist() if zeros else ():
+        if code.op[i] == Op.DIV and code.right[i] in zeros:
+            raise ZeroDivisionError("the input divides by zero")
+        if code.left[i] in zeros or (code.op[i] == Op.MUL and code.right[i] in zeros):
+            zeros.add(i)
+    return code
 
 
 class _Sums:

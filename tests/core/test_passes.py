@@ -53,14 +53,14 @@ def start_graphs(rng, system, cancels):
     return [horner(system, order, cancels), horner(system, order, cancels, shares=False), term_by_term(system, cancels)]
 
 
-def check_passes(rng, expression, graphs, rings):
+def check_passes(rng, expression, graphs, rings, marked=None):
     wanted = [of_expression(expression, ring) for ring in rings]
     for graph in graphs:
         for name in ["start", *rng.sample(list(PASSES), len(PASSES))]:
             before, graph = graph.cost, PASSES[name](graph) if name in PASSES else graph
             verify(graph)
             assert graph.cost <= before, name
-            assert [of_code(to_code(graph, expression), ring) for ring in rings] == wanted, name
+            assert [of_code(to_code(graph, marked or expression), ring) for ring in rings] == wanted, name
 
 
 @pytest.mark.parametrize("cancels", [False, True])
@@ -86,7 +86,7 @@ def test_passes_on_nested_input(kind, cancels):
             continue
         checked += 1
         for form in readings(expression, Source(expression), 3):
-            check_passes(rng, expression, start_graphs(rng, form.system, cancels), [Residues()])
+            check_passes(rng, expression, start_graphs(rng, form.system, cancels), [Residues()], form.expression)
 
 
 def test_passes_on_very_high_powers():

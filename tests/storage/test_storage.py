@@ -104,6 +104,8 @@ def test_the_whole_report_comes_back():
         "why",
         1e999,
         True,
+        (("search", 5, 9), ("annealing", 2**40, 2)),
+        OpCounts(1),
     )
     assert all(getattr(report, field.name) != field.default for field in dataclasses.fields(Report))
     assert reloaded(sh.Program(program._code, program._layout, report)).report == report
@@ -135,6 +137,16 @@ def test_version_1_stays_readable():
     assert values(program) == pytest.approx(at_a_point(outputs))
     assert program.ops == program._code.count()
     assert set(program.scheme) >= {x, y}
+    assert program.report.annealed and program.point_ops == program.ops
+
+
+def test_version_2_stays_readable():
+    program = load(Path(__file__).parents[1] / "data" / "version_2.syh")
+    assert program._code.parameters == (y,) and program.point_ops.total < program.ops.total
+    values, matrix = sh.lambdify([x, y], program)(2.0, 3.0)
+    assert values == pytest.approx([4 * np.exp(3), 2 + np.sin(3)])
+    assert matrix.toarray() == pytest.approx(np.array([[4 * np.exp(3), 4 * np.exp(3)], [1, np.cos(3)]]))
+    assert to_bytes(reloaded(program)) == to_bytes(program)
 
 
 class Own(sympy.Function):
@@ -174,13 +186,13 @@ def test_every_truncation_and_every_changed_byte_is_noticed():
 
 def test_foreign_and_newer_files():
     data = to_bytes(sh.optimize(x))
-    newer = data[:8] + b"\2" + data[9:-32]
+    newer = data[:8] + b"\3" + data[9:-32]
     for content, cause in [
         (b"", "empty"),
         (b"x + y", "not a saved program"),
         (data + b"\n", "damaged"),
         (data.replace(b"\r\n", b"\n"), "copied as text"),
-        (newer + hashlib.sha256(newer).digest(), "version 2 .* newer sympy_horner"),
+        (newer + hashlib.sha256(newer).digest(), "version 3 .* newer sympy_horner"),
     ]:
         with pytest.raises(ValueError, match=f"^file: .*{cause}"):
             from_bytes(content, "file")
