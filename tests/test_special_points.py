@@ -30,8 +30,8 @@ POINTS = np.array(
 ).T
 
 PLAIN = {
-    **{getattr(sympy, name): getattr(np, name) for name in "sin cos tan sinh cosh tanh exp log floor sign".split()},
-    **{getattr(sympy, f"a{name}"): getattr(np, f"arc{name}") for name in "sin cos tan sinh cosh tanh".split()},
+    **{getattr(sympy, name): getattr(np, name) for name in ["sin", "cos", "tan", "sinh", "cosh", "tanh", "exp", "log", "floor", "sign"]},
+    **{getattr(sympy, f"a{name}"): getattr(np, f"arc{name}") for name in ["sin", "cos", "tan", "sinh", "cosh", "tanh"]},
     sympy.Abs: np.abs,
     sympy.ceiling: np.ceil,
     sympy.erf: special.erf,

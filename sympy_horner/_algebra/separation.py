@@ -55,8 +55,15 @@ class Separation:
         nodes = operands_first(start, operand, expression.outputs)
         nodes = nodes[varies[nodes] > 0].tolist()
         for node in nodes:
-            if expression.kind[node] == NodeKind.SUM and node not in as_written and not self._would_collapse(node):
-                self._polynomials[node] = self._collected(node)
+            if expression.kind[node] == NodeKind.SUM and node not in as_written:
+                polynomial = self._collected(node)
+                # As (a − b)·x, a sensitive a·x − b·x would no longer end in a subtraction.
+                if (
+                    node not in sensitive
+                    or len(polynomial) > 1
+                    or all(len(terms) == 1 for terms in polynomial.values())
+                ):
+                    self._polynomials[node] = polynomial
 
         inputs = [self._builder.input(leaf) for leaf in expression.inputs]
         self._written: dict[int, int] = {}
@@ -65,13 +72,6 @@ class Separation:
             self._written[node] = inputs[expression.detail[node]] if is_input else self._write(node)
         self.point = self._builder.finish(list(map(self._operand, expression.outputs.tolist())), expression.layout)
         self.setup = self._draft.finish(self._setup_outputs, Layout.flat(len(self._setup_outputs)))
-
-    def _would_collapse(self, node: int) -> bool:
-        """As (a − b)·x, a sensitive a·x − b·x would no longer end in a subtraction."""
-        if node not in self._sensitive:
-            return False
-        monomials = [merged(f for f in factors if self._varies[f[0]]) for _, factors in self._source._terms(node)]
-        return len(monomials) > 1 and len(set(monomials)) == 1
 
     def _collected(self, node: int) -> Polynomial:
         total: Polynomial = {}

@@ -34,6 +34,12 @@ def logarithm(index: int, x: Expr, base: Expr = sympy.E) -> Expr:
     return -sympy.log(x) / (base * sympy.log(base) ** 2) if index else 1 / (x * sympy.log(base))
 
 
+def sign(z: Expr) -> tuple[Expr, Expr]:
+    """By z and by its conjugate. They cancel on the real axis, and the jump at zero has the slope 0."""
+    by_z = sympy.Piecewise((0, sympy.Eq(z, 0)), (1 / (2 * abs(z)), True))
+    return by_z, -(sympy.sign(z) ** 2) * by_z
+
+
 def sinc(_: int, x: Expr) -> Expr:
     """Near zero the closed form cancels."""
     series = sum((-1) ** k * 2 * k * x ** (2 * k - 1) / sympy.factorial(2 * k + 1) for k in range(1, 10))

@@ -84,6 +84,7 @@ class RunWithParameters(Run):
         )
         if report.stop_reason == "finished" and self._whole_watch.expired():
             report = replace(report, stop_reason="time limit")
+        code = joined(*split(code, self._fixed))  # the set-up first
         return Parts(replace(code, parameters=self._parameters), whole.layout, report)
 
     def _point_ops(self, code: Code) -> OpCounts:

@@ -20,6 +20,7 @@ from .._ir.code import Code, Op
 from .._ir.expression import Function
 from .._ir.layout import Layout
 from .._ir.sympy_trees import Fold, add, distinct_nodes, is_variable, multiply, names_in, power, substitution, with_args
+from .._transform.hoisting import carried_values
 
 # A statement is cut at these sizes, well inside what SymPy's printers and Python's compiler can take.
 MAX_DEPTH = 20
@@ -140,6 +141,9 @@ class _Writer:
         uses = [0] * len(self._rows)
         for output in self._code.outputs.tolist():
             uses[output] += 1
+        if self._code.parameters:  # so that the set-up is statements of its own
+            for index in carried_values(self._code, self._code.fixed_inputs).tolist():
+                uses[index] += 1
         for index in range(len(uses) - 1, -1, -1):
             op, left, right = self._rows[index]
             if op == _NEG:

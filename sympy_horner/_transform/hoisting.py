@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 import sympy
+from numpy.typing import NDArray
 
 from .._ir.code import Code, Op
 from .._support.walks import spread_to_users
@@ -30,16 +31,19 @@ def carried_input(position: int) -> sympy.Dummy:
     return sympy.Dummy(f"fixed{position}")
 
 
-def split(code: Code, fixed: Collection[int]) -> Split:
-    """`fixed` has indices into `code.inputs`."""
+def carried_values(code: Code, fixed: Collection[int]) -> NDArray[np.int32]:
+    """The instructions that the set-up hands on. `fixed` has indices into `code.inputs`."""
     start, operand = operand_lists(code)
     is_input = code.op == Op.INPUT
     stage = np.zeros(len(code.op), np.int32)
     stage[is_input] = np.where(np.isin(code.left[is_input], list(fixed)), _FIXED, _VARYING)
     spread_to_users(start, operand, stage)
     read_for_each_point = np.concatenate([operand[np.repeat(stage == _VARYING, np.diff(start))], code.outputs])
-    carried = np.unique(read_for_each_point[stage[read_for_each_point] == _FIXED])
-    whole = replace(code, parameters=())
+    return np.unique(read_for_each_point[stage[read_for_each_point] == _FIXED])
+
+
+def split(code: Code, fixed: Collection[int]) -> Split:
+    carried, whole = carried_values(code, fixed), replace(code, parameters=())
     editor = Editor(whole)
     for position, i in enumerate(carried.tolist()):
         editor.replace(i, editor.input(carried_input(position)))

@@ -49,8 +49,9 @@ def test_a_polynomial_in_one_variable_takes_horners_steps_for_each_point():
 
 
 def test_division_by_a_parameter_moves_to_the_set_up():
-    program = sh.optimize(exp(-((x - a) ** 2) / (2 * b**2)) / (b * c), parameters=[a, b, c])
-    assert program.point_ops.divisions == 0 and program.point_ops.total == 5
+    gauss = exp(-((x - a) ** 2) / (2 * b**2)) / (b * c)
+    program = sh.optimize([gauss, y * gauss], parameters=[a, b, c])
+    assert program.point_ops.divisions == 0 and program.point_ops.total == 6
 
 
 def test_sensitive_values_stay_as_written():

@@ -8,7 +8,7 @@ from sympy.abc import x, z
 from sympy.utilities.lambdify import implemented_function
 
 import sympy_horner as sh
-from tests.support.targets import TARGETS, assert_values
+from tests.support.targets import TARGETS, assert_values, python_function
 
 i, j = sympy.symbols("i j", integer=True)
 A, B, V = sympy.MatrixSymbol("A", 2, 2), sympy.MatrixSymbol("B", 2, 2), sympy.MatrixSymbol("V", 2, 1)
@@ -39,8 +39,12 @@ def test_values(target, tmp_path):
     args = [*A, *B, *V, *(C[n] for n in range(3)), x]
     point = np.concatenate([a.ravel(), b.ravel(), v.ravel(), c, [2]])[:, None]
     wanted = np.concatenate([np.ravel(value) for _, value in CASES])[:, None]
-    assert_values(target, program._scalar, args, point, wanted, tmp_path)
-    assert program.to_c("f", args) == program._scalar.to_c("f", args)
+    if target in ("python", "jit"):
+        f = program.compile(args) if target == "jit" else python_function(program.to_python("f", args))
+        np.testing.assert_allclose(np.concatenate([np.ravel(value) for value in f(*point)]), wanted.ravel())
+    else:
+        assert_values(target, program._scalar, args, point, wanted, tmp_path)
+        assert program.to_c("f", args) == program._scalar.to_c("f", args)
 
 
 def test_a_matrix_expression_gives_a_matrix():
