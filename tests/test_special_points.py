@@ -29,9 +29,10 @@ POINTS = np.array(
     float,
 ).T
 
+CIRCULAR = ["sin", "cos", "tan", "sinh", "cosh", "tanh"]
 PLAIN = {
-    **{getattr(sympy, name): getattr(np, name) for name in ["sin", "cos", "tan", "sinh", "cosh", "tanh", "exp", "log", "floor", "sign"]},
-    **{getattr(sympy, f"a{name}"): getattr(np, f"arc{name}") for name in ["sin", "cos", "tan", "sinh", "cosh", "tanh"]},
+    **{getattr(sympy, name): getattr(np, name) for name in [*CIRCULAR, "exp", "log", "floor", "sign"]},
+    **{getattr(sympy, f"a{name}"): getattr(np, f"arc{name}") for name in CIRCULAR},
     sympy.Abs: np.abs,
     sympy.ceiling: np.ceil,
     sympy.erf: special.erf,

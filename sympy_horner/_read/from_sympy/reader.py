@@ -9,8 +9,10 @@ from typing import Any, TypeAlias, TypeVar
 
 import sympy
 from sympy import Add, Basic, Mul, Pow, S
+from sympy.core.function import AppliedUndef
 from sympy.logic.boolalg import Boolean
 
+from ..._ir.counts import OpCounts
 from ..._ir.expression import MAX_EXPONENT, Expression, ExpressionBuilder, Factor, Function, Number, Term
 from ..._ir.layout import Layout, take_apart
 from ..._ir.sympy_trees import add, is_arithmetic, is_variable, multiply, names_in, operations, power, with_args
@@ -209,7 +211,9 @@ class _Reader:
     def _call(self, body: Basic, template: _Template) -> int:
         key = (body, len(template.parameters))
         if key not in self._functions:
-            self._functions[key] = Function(body, tuple(template.parameters.values()), operations()(body))
+            # With parameters in place of its operands, a call of the user's own function looks like a variable.
+            ops = OpCounts(calls=1) if isinstance(body, AppliedUndef) else operations()(body)
+            self._functions[key] = Function(body, tuple(template.parameters.values()), ops)
         return self.builder.call(self._functions[key], list(template.parameters))
 
     def _inside(self, expr: Basic, scope: Scope, template: _Template) -> Steps[Basic]:
