@@ -4,6 +4,7 @@ import os
 import sys
 from pathlib import Path
 
+import numpy
 from Cython.Build import cythonize
 from setuptools import Extension, setup
 
@@ -27,7 +28,7 @@ extensions = [
         name,
         sources,
         language="c++" if sources else None,  # cythonize fails if the shared module names a language
-        include_dirs=["sympy_horner/_core/base"],
+        include_dirs=["sympy_horner/_core/base", numpy.get_include()],
         extra_compile_args=compile_flags,
         extra_link_args=SANITIZER_FLAGS,
     )

@@ -5,7 +5,7 @@ from __future__ import annotations
 import copyreg
 import sys
 from collections.abc import Callable
-from dataclasses import fields, is_dataclass
+from dataclasses import fields
 from functools import partial
 from types import ModuleType
 from typing import Any
@@ -20,7 +20,9 @@ from ._ir.expression import Expression, Function
 from ._ir.layout import Layout
 from ._ir.report import Report
 from ._lower.arguments import Arguments, Block
+from ._targets.interpreter.blockwise import Blockwise
 from ._targets.jit.compiled import CompiledProgram
+from ._targets.lambdified.runtime import Copy, Evaluator, Exact, Floating
 
 # A new field with a default needs no new version. Any other change does, with its step in `_restore`.
 _VERSION = 1
@@ -29,9 +31,14 @@ _VERSION = 1
 _KINDS: dict[str, type] = {
     "Arguments": Arguments,
     "Block": Block,
+    "Blockwise": Blockwise,
     "Code": Code,
     "CompiledProgram": CompiledProgram,
+    "Copy": Copy,
+    "Evaluator": Evaluator,
+    "Exact": Exact,
     "Expression": Expression,
+    "Floating": Floating,
     "Function": Function,
     "Layout": Layout,
     "OpCounts": OpCounts,
@@ -42,7 +49,8 @@ _KINDS: dict[str, type] = {
 # The arguments of the constructor, each kept in a private attribute. A copy of machine code compiles its own.
 _ARGUMENTS = {
     "Program": ("code", "layout", "report"),
-    "CompiledProgram": ("code", "layout", "arguments", "workers"),
+    "CompiledProgram": ("code", "layout", "arguments", "workers", "strict", "bound"),
+    "Blockwise": ("code", "positions", "sources", "namespace"),
 }
 
 # Version 0 is Python's default pickle, which names these modules. Their parents must be importable too.
@@ -52,6 +60,9 @@ _MODULES_OF_VERSION_0 = {
     "_emit": (),
     "_emit.arguments": ("Arguments", "Block"),
     "_expression": ("Expression", "Function"),
+    "_hooks": (),
+    "_hooks.arrays": ("Evaluator", "floating"),
+    "_hooks.blockwise": ("Blockwise", "_Call", "_Plan"),
     "_jit": (),
     "_jit.compiled": ("CompiledProgram",),
     "_layout": ("Layout",),
@@ -85,11 +96,17 @@ def _reduce(kind: str, item: Any) -> tuple[Any, ...]:
 
 def _stand_in(kind: str) -> Callable[..., Any]:
     """What a pickle of version 0 finds under the name of a class."""
-    if not is_dataclass(_KINDS[kind]):
+    if kind == "floating":
+        return Floating()
+    if kind in ("_Call", "_Plan"):  # a cache, which is made again
+        return type(kind, (), {"__new__": lambda cls, *_: object.__new__(cls)})
+    if kind in ("Program", "CompiledProgram"):
         return lambda *values: _restore(kind, 0, dict(zip(_ARGUMENTS[kind], values, strict=False)))
 
     class StandIn:
         def __setstate__(self, state: dict[str, Any]) -> None:
+            if kind in _ARGUMENTS:
+                state = {name: state[f"_{name}"] for name in _ARGUMENTS[kind]}
             vars(self).update(vars(_restore(kind, 0, state)))
             self.__class__ = _KINDS[kind]
 

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+import math
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, TypeAlias
 
@@ -31,6 +32,10 @@ class Block:
     shape: tuple[int, ...]
     is_exact: bool = True
 
+    @property
+    def leaves(self) -> range:
+        return range(self.first, self.first + math.prod(self.shape))
+
 
 # The index of a leaf, an array, or a sequence.
 Pattern: TypeAlias = "int | Block | tuple[Pattern, ...]"
@@ -45,6 +50,55 @@ class Arguments:
     leaves: tuple[sympy.Basic, ...]
     position: dict[int, int]
 
+    def pattern_of(self, key: Any) -> Pattern:
+        """Where a leaf, an array or a sequence of them is found. A name will do, if only one has it."""
+        if not isinstance(key, sympy.Symbol):
+            key = as_sympy(key)
+            if _is_sequence(key):
+                return tuple(map(self.pattern_of, key))
+        found = self._patterns.get(key) or ([] if isinstance(key, sympy.Dummy) else self._patterns.get(str(key), []))
+        if len(found) != 1:
+            raise ValueError(f"{key} is {'the name of several arguments' if found else 'no argument of the function'}")
+        return found[0]
+
+    @cached_property
+    def _patterns(self) -> dict[Any, list[Pattern]]:
+        found: dict[Any, list[Pattern]] = {}
+        for i, leaf in enumerate(self.leaves):
+            found[leaf] = [i]
+            found.setdefault(str(leaf), []).append(i)
+        for pattern, name in zip(self.patterns, self.names, strict=True):
+            for block in _blocks(pattern):
+                if block.leaves:
+                    found.setdefault(str(self.leaves[block.first]).rpartition("[")[0], []).append(block)
+            found.setdefault(name, [pattern])
+        return found
+
+    def without(self, leaves: Collection[int]) -> Arguments:
+        """These leaves drop out of their sequences. An array stays as it is, unless all its elements do."""
+
+        def rest(pattern: Pattern) -> Pattern | None:
+            if isinstance(pattern, tuple):
+                return tuple(item for item in map(rest, pattern) if item is not None) or (None if pattern else ())
+            own = [pattern] if isinstance(pattern, int) else pattern.leaves
+            return None if own and all(leaf in leaves for leaf in own) else pattern
+
+        kept = [
+            (item, name) for item, name in zip(map(rest, self.patterns), self.names, strict=True) if item is not None
+        ]
+        return replace(self, patterns=tuple(item for item, _ in kept), names=tuple(name for _, name in kept))
+
+
+def _blocks(pattern: Pattern) -> list[Block]:
+    if isinstance(pattern, tuple):
+        return [block for item in pattern for block in _blocks(item)]
+    return [pattern] if isinstance(pattern, Block) else []
+
+
+def as_sympy(item: Any) -> Any:
+    """SymEngine's symbols and matrices, and whatever else knows its counterpart in SymPy. The rest stays."""
+    return item._sympy_() if hasattr(item, "_sympy_") else item
+
 
 def bind_arguments(code: Code, args: Any) -> Arguments:
     """`args` is as for sympy.lambdify; None stands for all inputs, sorted by name."""
@@ -52,7 +106,7 @@ def bind_arguments(code: Code, args: Any) -> Arguments:
         args = sorted((leaf for leaf in code.inputs if isinstance(leaf, _VARIABLES)), key=_sort_key)
     elif isinstance(args, set | frozenset | Mapping):
         raise TypeError(f"args must have an order, and a {type(args).__name__} has none; pass a list")
-    args = list(args) if _is_sequence(args) else [args]
+    args = list(map(as_sympy, args if _is_sequence(args) else [args]))
     flattener = _Flattener(code.inputs)
     patterns = tuple(flattener.pattern(arg, 0) for arg in args)
 
@@ -129,8 +183,7 @@ class _Flattener:
         return positions
 
     def pattern(self, arg: Any, depth: int) -> Pattern:
-        if isinstance(arg, str):
-            arg = self._named(arg)
+        arg = self._named(arg) if isinstance(arg, str) else as_sympy(arg)
         if isinstance(arg, sympy.MatrixBase):
             arg = arg.flat()
         if isinstance(arg, sympy.MatrixSymbol | sympy.IndexedBase | sympy.DeferredVector):

@@ -21,8 +21,6 @@ TEXT = {
     "test_lambdify_inspect",
     "test_lambdify_linecache",
 }
-# Numba cannot compile a function made for NumPy, as docs/from-sympy.md says.
-DIFFERENCES = {"test_issue_20070"}
 
 
 def functions_of(module):
@@ -78,7 +76,7 @@ def test_cse_is_never_longer_than_sympy(cse_calls):
     assert not longer
 
 
-@pytest.mark.parametrize("name", sorted(functions_of(sympy_lambdify_tests).keys() - TEXT - DIFFERENCES))
+@pytest.mark.parametrize("name", sorted(functions_of(sympy_lambdify_tests).keys() - TEXT))
 def test_lambdify_in_the_place_of_sympys(name, monkeypatch):
     monkeypatch.setattr(sympy_lambdify_tests, "lambdify", sh.lambdify)
     try:

@@ -140,7 +140,7 @@ def test_out_may_overlap_the_arguments():
         ((1.0, "2"), {}, TypeError, "argument y"),
         ((None, 2), {}, TypeError, "argument x"),
         ((z, 2), {}, TypeError, "argument x"),
-        ((np.ma.array([1.0]), 2), {}, TypeError, "masked"),
+        ((np.ma.array([1.0]), 2), {"out": np.ones((2, 1))}, TypeError, "MaskedArray"),
         ((np.zeros(2, "M8[s]"), 2), {}, TypeError, "type"),
         ((10**400, 2), {}, OverflowError, "too large"),
         ((np.ones(2), np.ones(3)), {}, ValueError, "broadcast"),

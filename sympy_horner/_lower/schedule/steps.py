@@ -7,9 +7,12 @@ from dataclasses import dataclass, replace
 from enum import IntEnum
 
 import numpy as np
+import sympy
 from numpy.typing import NDArray
 
 from ..._ir.code import Code, Op
+from ..._ir.expression import Function
+from ..._transform.editing import Editor
 from ..._transform.sensitivity import unfused
 from .ordering import interleave, order_steps, stages
 from .tightening import tighten
@@ -36,6 +39,15 @@ class Step(IntEnum):
     MUL_ADD = 8  # a*b + c
     MUL_SUB = 9  # a*b - c
     SUB_MUL = 10  # c - a*b
+
+
+# The calls that stand for fused steps in a Code.
+_a, _b, _c = _OPERANDS = sympy.symbols("a b c", cls=sympy.Dummy)
+_FUSED = {
+    Step.MUL_ADD: Function(_a * _b + _c, _OPERANDS),
+    Step.MUL_SUB: Function(_a * _b - _c, _OPERANDS),
+    Step.SUB_MUL: Function(_c - _a * _b, _OPERANDS),
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,6 +91,13 @@ class StepOrder:
         sweeps = min(_MOST_SWEEPS, _MOST_VISITS // max(len(self._order), 1))
         if anneal and sweeps >= _FEWEST_SWEEPS:
             tighten(self._start, self._reads, self._order, sweeps)
+
+    def fused_code(self) -> Code:
+        """The code with calls for its fused steps. However it is cut, it rounds the same if no more is fused."""
+        editor = Editor(self._code)
+        for i in np.flatnonzero(self._kind > Step.CALL).tolist():
+            editor.replace(i, editor.call(_FUSED[self._kind[i]], self._operands[i].tolist()))
+        return editor.finish()
 
     def steps(self, registers: int = MANY_REGISTERS, call_kinds: Mapping[int, str] | None = None) -> Steps:
         """`call_kinds` has the functions that call the library. Their steps are gathered, by kind and operand."""
@@ -132,6 +151,10 @@ def _fuse(code: Code, repeat_products: bool, may_fuse: NDArray[np.bool_]) -> tup
     operands[sums] = np.stack([left[pick[sums]], right[pick[sums]], np.where(picks_right, left, right)[sums]], axis=1)
     difference = np.where(picks_right[sums], Step.SUB_MUL, Step.MUL_SUB)
     kind[sums] = np.where(code.op[sums] == Op.ADD, Step.MUL_ADD, difference)
+    for step, function in _FUSED.items():
+        if function in code.functions:
+            calls = np.flatnonzero((code.op == Op.CALL) & (code.left == code.functions.index(function)))
+            kind[calls], operands[calls] = step, code.call_operands[code.right[calls, None] + np.arange(3)]
     return kind, operands
 
 

@@ -3,27 +3,26 @@
 from __future__ import annotations
 
 import inspect
-import linecache
+import math
 import textwrap
-import weakref
 from collections.abc import Callable
 from contextlib import suppress
-from itertools import count
+from importlib.util import find_spec
 from typing import Any
 
 import sympy
 
 from ..._api.optimize import optimize
 from ..._api.program import Program
+from ..._api.scalar import read_scalars
 from ..._ir.expression import Expression
-from ..._ir.layout import take_apart
+from ..._ir.layout import Layout, take_apart
 from ..._ir.sympy_trees import substitution
+from ..._lower.arguments import as_sympy
 from ..._read.from_sympy.reader import read_outputs
-from .function_source import FUNCTION_NAME, FunctionSource
-from .modules import Modules, implementations_in
-from .signature import Signature
-
-_serials = count(1)
+from ..._targets.lambdified.function_source import FunctionSource
+from ..._targets.lambdified.modules import Modules, implementations_in
+from ..._targets.lambdified.signature import Signature
 
 
 def lambdify(
@@ -37,15 +36,17 @@ def lambdify(
     docstring_limit: int | None = 1000,
     *,
     jit: bool = False,
+    strict: bool = False,
     **options: Any,
 ) -> Callable[..., Any]:
     """Return a function of `args` that evaluates `expr`, as `sympy.lambdify` does, with fewer operations.
 
     The arguments mean what they do in SymPy, except that `expr` is optimised whatever `cse` is. `expr` may also be
-    a Program or the result of `read`. `jit=True` compiles to machine code, as `Program.compile` does. Further
-    keywords, such as `level`, go to `optimize`.
+    a Program or the result of `read`. `jit=True` compiles to machine code, as `Program.compile` does, with
+    `strict` and `workers`; Python code is always strict. Further keywords, such as `level`, go to `optimize`.
     """
-    if jit and (printer is not None or not _is_standard(modules)):
+    listed = [getattr(item, "__name__", item) for item in (modules if isinstance(modules, list | tuple) else [modules])]
+    if jit and (printer is not None or any(name not in (None, "math", "cmath", "numpy", "scipy") for name in listed)):
         raise ValueError("jit=True makes machine code, which can use neither a printer nor these modules")
     signature = Signature(args, dummify)
     if isinstance(expr, (Program, Expression)):
@@ -53,7 +54,8 @@ def lambdify(
             raise ValueError(f"{next(iter(signature.stand_ins))} is no variable of the program, so it is no argument")
         outputs = [function.template for function in (expr._code if isinstance(expr, Program) else expr).functions]
     else:
-        outputs, layout = take_apart(_after_cse(expr, cse), verbatim=not jit, keys=not jit)
+        sparse = not jit or "scipy" in listed or (modules is None and find_spec("scipy") is not None)
+        outputs, layout = take_apart(_after_cse(as_sympy(expr), cse), verbatim=not jit, keys=not jit, sparse=sparse)
     if not jit:
         environment = Modules(modules, printer, implementations_in(outputs) if use_imps else {})
 
@@ -61,25 +63,22 @@ def lambdify(
         program = expr
     elif isinstance(expr, (Program, Expression)):
         program = optimize(expr, **options)
+    elif jit:
+        program = optimize(read_scalars(layout.rebuild(signature.hide(outputs)), sparse), **options)
     else:
-        eager = not jit and environment.computes_all_branches
+        eager = environment.computes_all_branches
         program = optimize(read_outputs(signature.hide(outputs), layout, eager=eager), **options)
     if jit:
-        return program.compile(signature.matched(program._code.inputs))
+        leaves = signature.matched(program._scalar._code.inputs)
+        return program.compile(leaves, workers=options.get("workers"), strict=strict)
 
-    source = FunctionSource(program._code, program._layout, signature, environment).write()
-    imports = environment.import_what_was_printed()
-    function = _define(source, environment.namespace)
+    source = FunctionSource(program._code, program._layout, signature, environment)
+    function = source.function()
     frame = inspect.currentframe()
     names = _argument_names(signature.given, frame.f_back.f_locals if frame and frame.f_back else {})
-    shown = isinstance(expr, (Program, Expression)) or _is_small(outputs, docstring_limit)
-    function.__doc__ = _docstring(names, expr, source, imports, shown and docstring_limit != 0)
+    shown = isinstance(expr, (Program, Expression)) or _is_small(outputs, layout, docstring_limit)
+    function.__doc__ = _docstring(names, expr, source.text, environment.imports, shown and docstring_limit != 0)
     return function
-
-
-def _is_standard(modules: Any) -> bool:
-    listed = modules if isinstance(modules, (list, tuple)) else [modules]
-    return all(getattr(module, "__name__", module) in (None, "math", "cmath", "numpy", "scipy") for module in listed)
 
 
 def _after_cse(expr: Any, cse: bool | Callable[[Any], Any]) -> Any:
@@ -91,18 +90,8 @@ def _after_cse(expr: Any, cse: bool | Callable[[Any], Any]) -> Any:
     for symbol, value in replacements:
         if value is not None:
             values[symbol] = substitution(values)(sympy.sympify(value))
-    outputs, layout = take_apart(reduced, verbatim=True)
+    outputs, layout = take_apart(reduced, verbatim=True, sparse=True)
     return layout.rebuild(map(substitution(values), outputs))
-
-
-def _define(source: str, namespace: dict[str, Any]) -> Any:
-    """Tracebacks and `inspect.getsource` find the source for as long as the function lives."""
-    filename = f"<lambdifygenerated-horner-{next(_serials)}>"
-    defined: dict[str, Any] = {}
-    exec(compile(source, filename, "exec"), namespace, defined)
-    linecache.cache[filename] = (len(source), None, source.splitlines(True), filename)
-    weakref.finalize(defined[FUNCTION_NAME], linecache.cache.pop, filename, None)
-    return defined[FUNCTION_NAME]
 
 
 def _argument_names(args: list[Any], callers_variables: dict[str, Any]) -> list[str]:
@@ -116,16 +105,20 @@ def _argument_names(args: list[Any], callers_variables: dict[str, Any]) -> list[
     return names
 
 
-def _is_small(outputs: list[sympy.Basic], limit: int | None) -> bool:
-    """Whether the outputs, written out as trees, have at most `limit` nodes."""
+def _is_small(outputs: list[sympy.Basic], layout: Layout, limit: int | None) -> bool:
+    """Whether the outputs, written out as trees, have at most `limit` nodes. A sparse matrix prints its zeros."""
     if limit is None:
         return True
     stack = list(outputs)
-    for _ in range(limit):
+    for _ in range(limit - _zeros(layout)):
         if not stack:
             break
         stack.extend(getattr(stack.pop(), "args", ()))
-    return not stack
+    return not stack and _zeros(layout) <= limit
+
+
+def _zeros(layout: Layout) -> int:
+    return math.prod(layout.shape) - len(layout.keys) if layout.kind == "sparse" else sum(map(_zeros, layout.children))
 
 
 def _docstring(names: list[str], expr: Any, source: str, imports: list[str], shown: bool) -> str:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Collection
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,7 @@ from ..._lower.constants import folded
 from ..._lower.schedule.places import schedule
 from ..._lower.schedule.steps import USABLE_REGISTERS, StepOrder
 from ..._transform.division import always_dividing
+from ..._transform.hoisting import split
 from ..vector_math import call_kinds
 from . import engine
 from .assembler import Target
@@ -33,16 +35,21 @@ class Compiler:
     reciprocal, and takes all functions from the C library.
     """
 
-    def __init__(self, code: Code, strict: bool, uniform: int = 0) -> None:
+    def __init__(self, code: Code, strict: bool, uniform: int = 0, is_half: bool = False) -> None:
         self.code = code = always_dividing(code) if strict else folded(code)
         self._uniform = range(len(code.inputs) - uniform, len(code.inputs))
         self.inputs = [i for i in np.unique(code.left[code.op == Op.INPUT]).tolist() if i not in self._uniform]
-        self._processor = engine.host()
+        self._strict, self._processor = strict, engine.host()
         self._fuses = not strict and self._processor.has_multiply_add
         formulas, self.is_complex = lower_functions(code, None)
         self._formulas = {(self.is_complex, False): formulas}
-        self._order = StepOrder(code, anneal=True, fuse=self._fuses)
+        self._order = StepOrder(code, anneal=True, fuse=self._fuses and not is_half)
         self._kernels: dict[tuple[np.dtype[Any], bool], Kernel] = {}
+
+    def halves(self, fixed: Collection[int]) -> tuple[Compiler, Compiler]:
+        """The set-up for these inputs, and the rest, which takes its outputs. Together they give the same bits."""
+        setup, point = split(self._order.fused_code(), fixed)
+        return Compiler(setup, self._strict, 0, True), Compiler(point, self._strict, len(setup.outputs), True)
 
     def kernel(self, dtype: np.dtype[Any], is_batch: bool) -> Kernel:
         """The kernel for arguments of this type. It is one for float64 if a constant does not fit float32."""

@@ -3,38 +3,42 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
+from itertools import count
 from typing import Any
 
 import numpy as np
 
 from ..._functions.formula import Formula
-from ..._ir.code import Code
+from ..._functions.routine import ROUTINES
+from ..._ir.code import Code, Op
 from ..._ir.layout import Layout
 from ..._ir.rounding import python_literal
 from ..._lower.arguments import Block, Pattern, bind_arguments
 from ..._lower.calls import lower_functions
-from ..._lower.schedule.places import place_names, schedule
-from ..._lower.schedule.steps import StepOrder
+from ..._transform.division import always_dividing
 from .identifiers import Namer, check_function_name
-from .spelling import OPERATORS, Spelling, computed_lines, header, needs_helper, statements, total_of
+from .spelling import OPERATORS, Spelling, computed_lines, header, needs_helper, total_of
+from .statements import Call, Leaf, write_statements
 
-_OWN_NAMES = r"out|[tv]\d+|ValueError|OverflowError|TypeError|abs|float|len|range|int"
-_FUNCTIONS = {"pow": "power", "re": "real", "im": "imag", "select": "where"}
-_FUNCTIONS |= {name: "arc" + name[1:] for name in ("asin", "acos", "atan", "atan2", "asinh", "acosh", "atanh")}
-_FUNCTIONS |= {name: "logical_" + name for name in ("not", "and", "or")}
-_FROM_MATH = {"erf": "erf", "erfc": "erfc", "tgamma": "gamma", "lgamma": "lgamma"}
+_OWN_NAMES = r"out|[tv]\d+|ValueError|OverflowError|TypeError|abs|float|len|range|int|scipy"
+_PRIMITIVES = {"re": "real", "im": "imag", "select": "where"} | {op: f"logical_{op}" for op in ("not", "and", "or")}
+
+
+def _function(op: str) -> str:
+    return ROUTINES[op].python if op in ROUTINES else f"numpy.{_PRIMITIVES.get(op, op)}"
+
 
 _SPELLING = Spelling(
     python_literal,
     {
         **OPERATORS,
-        **{op: f"_each(math.{name}, {{0}})" for op, name in _FROM_MATH.items()},
+        **{op: f"_each({_function(op)}, {{0}})" for op in ROUTINES if _function(op).startswith("math.")},
         "div": "numpy.divide({0}, {1})",
         "true": "True",
         "complex": "_complex({0}, {1})",
     },
-    lambda op, _: f"numpy.{_FUNCTIONS.get(op, op)}",
+    lambda op, _: _function(op),
 )
 
 _PREPARE = """
@@ -53,6 +57,16 @@ def _complex(real, imaginary):
     result.real, result.imag = real, imaginary
     return result[()]
 """
+_SPARSE = """
+def _sparse(entries, places, shape):
+    if entries.ndim == 1:
+        from scipy.sparse import coo_matrix
+
+        return coo_matrix((entries, places), shape=shape)
+    dense = numpy.zeros(shape + entries.shape[1:], entries.dtype)
+    dense[places] = entries
+    return dense
+"""
 _EACH = """
 def _each(function, values):
     def one(value):
@@ -69,7 +83,7 @@ def _each(function, values):
 
 def to_python(code: Code, layout: Layout, name: str, args: Any, is_complex: bool | None) -> str:
     check_function_name(name, "python", _OWN_NAMES)
-    return "\n".join(_Module(code, layout, name, args, is_complex).lines())
+    return "\n".join(_Module(always_dividing(code), layout, name, args, is_complex).lines())
 
 
 class _Module:
@@ -87,15 +101,21 @@ class _Module:
             f"# {line}".rstrip() for line in header(self._code, self._arguments, self._leaves.__getitem__, [], usage)
         )
         ops = {line.op for formula in self._formulas.values() for line in formula.lines}
-        uses_math = not ops.isdisjoint(_FROM_MATH)
-        yield "\n" + "import math\n\n" * uses_math + "import numpy\n"
+        modules = {_function(op).rpartition(".")[0] for op in ops}
+        uses_math, result = "math" in modules, _result(self._layout, 0)[0]
+        yield (
+            "\n"
+            + "import math\n\n" * uses_math
+            + "".join(f"import {x}\n" for x in sorted(modules - {"math"} | {"numpy"}))
+        )
         kinds, adjective = ("biufcO", "complex") if self._is_complex else ("biufO", "real")
         yield _PREPARE.format(kinds=kinds, adjective=adjective, dtype=self._dtype)
-        yield from [_COMPLEX] * ("complex" in ops) + [_EACH] * uses_math
+        yield from [_COMPLEX] * ("complex" in ops) + [_EACH] * uses_math + [_SPARSE] * ("_sparse(" in result)
         for index, formula in self._formulas.items():
             if needs_helper(formula):
                 yield from self._helper(index, formula)
         yield from self._function()
+        yield f"    return {result}\n"
 
     def _helper(self, index: int, formula: Formula) -> Iterator[str]:
         values = _SPELLING.values(formula)
@@ -122,11 +142,16 @@ class _Module:
                 yield f"{indent}v{i} = {_SPELLING.expression(line, values)}"
         yield f"    return {values[formula.result]}\n"
 
-    def _call(self, index: int, operands: Sequence[str]) -> str:
-        return _SPELLING.call(self._formulas[index], f"_call{index}", operands)
+    def _call(self, index: int) -> Call:
+        """A constant is made a NumPy number, since Python's own raise where those give inf."""
+        if index not in self._formulas:
+            return Call("")
+        formula = self._formulas[index]
+        source = _SPELLING.call(formula, f"_call{index}", [f"_p{i}" for i in range(formula.arity)])
+        return Call(source if formula.arity else f"{self._dtype}({source})")
 
     def _function(self) -> Iterator[str]:
-        arguments, plan = self._arguments, schedule(self._code, StepOrder(self._code, for_processor=False).steps())
+        code, arguments = self._code, self._arguments
         parameters = [
             self._leaves[pattern] if isinstance(pattern, int) else self._namer.fresh(name)
             for pattern, name in zip(arguments.patterns, arguments.names, strict=True)
@@ -135,16 +160,23 @@ class _Module:
         for pattern, parameter in zip(arguments.patterns, parameters, strict=True):
             yield from self._unpack(pattern, parameter)
         leaves = "".join(f", {leaf}" for leaf in self._leaves)
-        yield f"    (out{leaves or ','}) = _prepare({len(plan.outputs)}{leaves})"
-        names = place_names(
-            [self._leaves[arguments.position[i]] if i in arguments.position else "" for i in plan.inputs],
-            _SPELLING.numbers(self._code, plan),
-            [f"out[{i}]" for i in range(len(plan.outputs))],
-            [f"t{i}" for i in range(len(plan.temporaries))],
+        yield f"    (out{leaves or ','}) = _prepare({len(code.outputs)}{leaves})"
+        names = (
+            self._leaves[arguments.position[i]] if i in arguments.position else "" for i in range(len(code.inputs))
         )
-        for chunk in plan.chunks:
-            yield statements(plan, chunk, names, "    {} = {}", self._call, self._dtype + "({})")
-        yield f"    return {_result(self._layout, 0)[0]}\n"
+        numbers = [""] * len(code.numbers)
+        for at in np.flatnonzero(code.op == Op.CONSTANT):
+            text = python_literal(code.numbers[code.left[at]])
+            numbers[code.left[at]] = f"{self._dtype}({text})" if self._is_complex else text
+        lines, outputs = write_statements(
+            code,
+            [Leaf(name, name, True) for name in names],
+            numbers,
+            [self._call(index) for index in range(len(code.functions))],
+            map("t{}".format, count()).__next__,
+        )
+        yield from (f"    {line}" for line in lines)
+        yield from (f"    out[{i}] = {output}" for i, output in enumerate(outputs))
 
     def _unpack(self, pattern: Pattern, value: str) -> Iterator[str]:
         if isinstance(pattern, Block):
@@ -164,6 +196,9 @@ def _result(layout: Layout, first: int) -> tuple[str, int]:
     if layout.kind in ("matrix", "array"):
         stop = first + math.prod(layout.shape)
         return f"out[{first}:{stop}].reshape({layout.shape} + out.shape[1:])", stop
+    if layout.kind == "sparse":
+        stop, places = first + len(layout.keys), tuple([key[axis] for key in layout.keys] for axis in (0, 1))
+        return f"_sparse(out[{first}:{stop}], {places}, {layout.shape})", stop
     items = []
     for child in layout.children:
         item, first = _result(child, first)

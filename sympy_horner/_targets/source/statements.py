@@ -6,6 +6,7 @@ import re
 from collections import Counter
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import count
 from typing import NamedTuple
 
@@ -27,9 +28,13 @@ class Call:
     """The source of a template, in which _p0, _p1, ... stand for the operands."""
 
     source: str
-    is_plain: bool  # name(operands), so that each operand is evaluated exactly once
-    is_closure: bool  # it reads its operands when it is called, which is after the function has returned
-    exact: Collection[int]  # the parameters that must not become floats: subscripts, limits and conditions
+    is_closure: bool = False  # it reads its operands when it is called, which is after the function has returned
+    exact: Collection[int] = ()  # the parameters that must not become floats: subscripts, limits and conditions
+
+    @cached_property
+    def is_plain(self) -> bool:
+        """Whether it is name(operands), so that each operand is evaluated exactly once."""
+        return bool(re.fullmatch(r"[\w.]+\((_p\d+(, )?)*\)", self.source))
 
 
 class Leaf(NamedTuple):
@@ -48,16 +53,13 @@ class _Text(NamedTuple):
         return self.source if self.precedence >= precedence else f"({self.source})"
 
 
-@dataclass(frozen=True)
-class Statements:
-    lines: list[str]
-    outputs: list[str]
-
-
 def write_statements(
     code: Code, leaves: Sequence[Leaf], numbers: Sequence[str], calls: Sequence[Call], fresh: Callable[[], str]
-) -> Statements:
-    """A value that is used once is written in place. A temporary's name is reused, which releases its array."""
+) -> tuple[list[str], list[str]]:
+    """The statements, and the source of each output.
+
+    A value that is used once is written in place. A temporary's name is reused, which releases its array.
+    """
     rows = list(zip(code.op.tolist(), code.left.tolist(), code.right.tolist(), strict=True))
     operands = code.call_operands.tolist()
     texts: list[_Text] = []
@@ -87,12 +89,13 @@ def write_statements(
     return _allocate(assignments, [texts[output].source for output in code.outputs.tolist()], fresh)
 
 
-def reads_exact_input(code: Code, calls: Sequence[Call]) -> bool:
-    return any(
-        code.op[code.call_operands[code.right[index] + position]] == _INPUT
+def inputs_read_exactly(code: Code, calls: Sequence[Call]) -> set[int]:
+    operands = (
+        code.call_operands[code.right[index] + position]
         for index in np.flatnonzero(code.op == _CALL)
         for position in calls[code.left[index]].exact
     )
+    return {int(code.left[at]) for at in operands if code.op[at] == _INPUT}
 
 
 def _uses(code: Code, rows: list[tuple[int, int, int]], calls: Sequence[Call]) -> list[int]:
@@ -118,6 +121,7 @@ def _uses(code: Code, rows: list[tuple[int, int, int]], calls: Sequence[Call]) -
 
 def _literal(source: str) -> tuple[_Text, bool]:
     is_plain = bool(re.fullmatch(r"-?[\d.]+(e[-+]?\d+)?", source))
+    is_plain |= source.isidentifier()
     return _Text(source, (_SIGNED if source[0] == "-" else _ATOM) if is_plain else _SUM), is_plain
 
 
@@ -139,7 +143,9 @@ def _call(call: Call, operands: list[_Text]) -> _Text:
     return _Text(source if is_atom else f"({source})", _ATOM, depth, 1 + sum(operand.size for operand in operands))
 
 
-def _allocate(assignments: list[tuple[int, str]], outputs: list[str], fresh: Callable[[], str]) -> Statements:
+def _allocate(
+    assignments: list[tuple[int, str]], outputs: list[str], fresh: Callable[[], str]
+) -> tuple[list[str], list[str]]:
     last_read: dict[str, int] = {}
     for line, source in zip(count(), [*(source for _, source in assignments), " ".join(outputs)]):
         last_read.update(dict.fromkeys(_TEMPORARY.findall(source), line))
@@ -156,4 +162,4 @@ def _allocate(assignments: list[tuple[int, str]], outputs: list[str], fresh: Cal
         names[str(index)] = free.pop() if free else fresh()
         lines.append(f"{names[str(index)]} = {source}")
     outputs = [_TEMPORARY.sub(lambda match: names[match[1]], source) for source in outputs]
-    return Statements(lines, outputs)
+    return lines, outputs

@@ -1,9 +1,11 @@
-"""The source of a lambdified function."""
+"""The source of a lambdified function, and the function made from it."""
 
 from __future__ import annotations
 
+import linecache
 import re
-from collections.abc import Iterator
+import weakref
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import count
 from typing import Any
@@ -22,53 +24,87 @@ from ..._ir.expression import Function
 from ..._ir.layout import Layout
 from ..._ir.sympy_trees import Fold, distinct_nodes, with_args
 from ..._read.from_sympy.scopes import bound_by
-from ..._targets.interpreter.blockwise import Blockwise
-from ..._targets.source.statements import Call, Leaf, Statements, reads_exact_input, write_statements
-from ..._targets.to_sympy import to_sympy
-from .broadcasting import Evaluator, floating
+from ..._support.walks import operands_first
+from ..._transform.division import always_dividing
+from ..._transform.editing import operand_lists
+from ..interpreter.blockwise import Blockwise
+from ..source.statements import Call, Leaf, inputs_read_exactly, write_statements
+from ..to_sympy import to_sympy
 from .modules import Modules, number_text
+from .runtime import Copy, Evaluator, Exact, Floating
 from .signature import Signature, identifiers_in
 
 FUNCTION_NAME = "_lambdifygenerated"
-_OWN_NAMES = {"_evaluate", "_kernel", "_convert", "_outputs", "builtins"}
-_PLAIN_CALL = re.compile(r"[\w.]+\((_p\d+(, )?)*\)")
+_OWN_NAMES = {"_evaluate", "_kernel", "_convert", "_copy", "_exact", "_outputs", "builtins", "type", "float"}
 _ELEMENTWISE_MODULES = ("sympy.core.", "sympy.functions.elementary.", "sympy.functions.special.", "sympy.logic.")
+_ENTRIES = ("matrix", "array", "sparse")
+_files = count(1)
+
+Body = tuple[list[str], list[str]]  # statements, and the source of each output
 
 
 class FunctionSource:
+    """`text` is the plain function, as SymPy might have written it. What `function` runs can need helpers."""
+
     def __init__(self, code: Code, layout: Layout, signature: Signature, modules: Modules) -> None:
-        self._code = code
+        self._code = code = always_dividing(code)
         self._layout = layout
         self._signature = signature
         self._modules = modules
         self._globals: dict[Basic, str] = {}
         self._serials = count()
+        self._calls = [self._call(function) for function in code.functions] if modules.uses_operators else []
+        self._numbers = [self._number(sympy.sympify(x)) for x in code.numbers] if modules.uses_operators else []
+        self._choose_names()
+        self._head = signature.definition(FUNCTION_NAME, by_index=modules.library == "tensorflow")
+        self._plain = self._directly(self._numbers) if modules.uses_operators else self._through_printer()
+        self.text = self._text(self._unshared(self._plain, "+({})" if modules.is_numpy else None))
 
-    def write(self) -> str:
-        """Also adds to the namespace whatever the source needs."""
-        code, modules, signature = self._code, self._modules, self._signature
-        calls = [self._call(function) for function in code.functions] if modules.uses_operators else []
-        numbers = [self._number(sympy.sympify(number)) for number in code.numbers] if modules.uses_operators else []
-        reserved = _OWN_NAMES | identifiers_in(" ".join([*(call.source for call in calls), *numbers]))
+    def function(self) -> Any:
+        """Numba and `inspect` are led to the plain function, if this is another."""
+        modules = self._modules
+        modules.import_what_was_printed()
+        if modules.is_numpy:
+            text = self._text(self._around_kernel())
+        else:
+            text = self._text(self._unshared(self._for_single_numbers(), "_copy({})"))
+        function = self._define(text)
+        if text != self.text:
+            function.__wrapped__, function.__numba__ = self._define(self.text), "__wrapped__"
+        return function
+
+    def _choose_names(self) -> None:
+        code = self._code
+        reserved = _OWN_NAMES | identifiers_in(" ".join([*(call.source for call in self._calls), *self._numbers]))
         parts = list(distinct_nodes(function.template for function in code.functions))
         reserved |= {type(part).__name__ for part in parts if part.is_Function}
         bound = {symbol.name: symbol for part in parts for symbol in bound_by(part) if symbol.is_Symbol}
         for name, symbol in bound.items():  # the module sympy returns integrals and sums as they are
-            modules.namespace.setdefault(name, symbol)
+            self._modules.namespace.setdefault(name, symbol)
         has_text = any(isinstance(part.keys[0], str) for part in _parts(self._layout) if part.kind == "verbatim")
-        if any(part.kind in ("matrix", "array") for part in _parts(self._layout)):
+        if any(part.kind in _ENTRIES for part in _parts(self._layout)):
             reserved |= {"array", "matrix", "coo_matrix"}
-        signature.choose_names(reserved, code.inputs, set(bound), has_text)
+        self._signature.choose_names(reserved, code.inputs, set(bound), has_text)
 
-        lines = signature.definition(FUNCTION_NAME, by_index=modules.library == "tensorflow")
-        if not modules.uses_operators:
-            body, outputs = self._through_printer()
-        elif modules.is_numpy:
-            body, outputs = self._around_kernel(numbers, calls)
-        else:
-            body, outputs = self._directly(numbers, calls)
-        body.append(f"return {self._result(self._layout, zip(outputs, code.outputs.tolist(), strict=True))}")
-        return "\n".join([*lines, *(f"    {line}" for line in body), ""])
+    def _text(self, body: Body) -> str:
+        lines, outputs = body
+        result = self._result(self._layout, zip(outputs, self._code.outputs.tolist(), strict=True))
+        return "\n".join([*self._head, *(f"    {line}" for line in lines), f"    return {result}", ""])
+
+    def _define(self, text: str) -> Any:
+        """Tracebacks and `inspect.getsource` find the source for as long as the function lives."""
+        filename = f"<lambdifygenerated-horner-{next(_files)}>"
+        defined: dict[str, Any] = {}
+        exec(compile(text, filename, "exec"), self._modules.namespace, defined)
+        function, own = defined[FUNCTION_NAME], self._signature.displaced
+        # Once it is compiled, a parameter can have the name of a global, such as e, without hiding it.
+        function.__code__ = function.__code__.replace(
+            co_varnames=tuple(own.get(name, name) for name in function.__code__.co_varnames),
+            co_cellvars=tuple(own.get(name, name) for name in function.__code__.co_cellvars),
+        )
+        linecache.cache[filename] = (len(text), None, text.splitlines(True), filename)
+        weakref.finalize(function, linecache.cache.pop, filename, None)
+        return function
 
     def _number(self, number: sympy.Number) -> str:
         return number_text(number, self._modules.library or "") or self._modules.print(number)
@@ -112,11 +148,7 @@ class FunctionSource:
                 exact.extend(condition for _, condition in node.args if condition.is_Symbol)
         inside = set(distinct_nodes(exact))
         positions = {position for position, parameter in enumerate(function.parameters) if parameter in inside}
-        is_closure = isinstance(function.template, sympy.Lambda)
-        is_plain = bool(_PLAIN_CALL.fullmatch(source))
-        if self._modules.is_numpy and isinstance(function.template, AppliedUndef):
-            source = f"_convert({source})"
-        return Call(source, is_plain, is_closure, positions)
+        return Call(source, isinstance(function.template, sympy.Lambda), positions)
 
     def _renamed(self, leaf: Basic) -> Basic:
         """The leaf in terms of Python names. A symbol that is no argument is found in the namespace."""
@@ -147,32 +179,89 @@ class FunctionSource:
         source = self._print(self._renamed(leaf))
         return source if re.fullmatch(r"[\w.]+(\[[\d, ]*\])?", source) else f"({source})", False
 
-    def _statements(self, leaves: list[Leaf], numbers: list[str], calls: list[Call]) -> Statements:
+    def _statements(self, leaves: Sequence[Leaf], numbers: Sequence[str], calls: Sequence[Call]) -> Body:
         return write_statements(self._code, leaves, numbers, calls, lambda: self._signature.fresh("_t"))
 
-    def _through_printer(self) -> tuple[list[str], list[str]]:
+    def _through_printer(self) -> Body:
         code = replace(self._code, inputs=tuple(map(self._renamed, self._code.inputs)))
         symbols = (sympy.Symbol(name) for name in iter(lambda: self._signature.fresh("_t"), None))
         replacements, outputs = to_sympy(code, Layout.flat(len(code.outputs)), symbols)
         return [f"{symbol} = {self._print(value)}" for symbol, value in replacements], list(map(self._print, outputs))
 
-    def _directly(self, numbers: list[str], calls: list[Call]) -> tuple[list[str], list[str]]:
+    def _directly(self, numbers: Sequence[str]) -> Body:
         sources = [self._leaf_source(leaf)[0] for leaf in self._code.inputs]
         leaves = [Leaf(source, source, source.isidentifier()) for source in sources]
         if self._modules.library == "mpmath":
             kinds = (float, complex, int) if Op.DIV in self._code.op else (float, complex)
             self._modules.namespace["_convert"] = lambda v: mpmath.mpmathify(v) if isinstance(v, kinds) else v
             leaves = [Leaf(f"_convert({source})", source, False) for source in sources]
-        statements = self._statements(leaves, numbers, calls)
-        return statements.lines, statements.outputs
+        return self._statements(leaves, numbers, self._calls)
 
-    def _around_kernel(self, numbers: list[str], calls: list[Call]) -> tuple[list[str], list[str]]:
+    def _for_single_numbers(self) -> Body:
+        if self._modules.library not in ("math", "cmath", "sympy"):
+            return self._plain
+        exact = inputs_read_exactly(self._code, self._calls)
+        names = (self._signature.name_of(leaf) if _is_scalar(leaf) else None for leaf in self._code.inputs)
+        variables = {i: name for i, name in enumerate(names) if name and name.isidentifier() and i not in exact}
+        prelude, numbers = self._keeping_exact(variables)
+        lines, outputs = self._directly(numbers) if numbers != self._numbers else self._plain
+        return prelude + lines, outputs
+
+    def _keeping_exact(self, variables: dict[int, str]) -> tuple[list[str], list[str]]:
+        """Lines that convert these inputs and the constants if an argument is exact; and the constants' sources."""
+        code, numbers = self._code, list(self._numbers)
+        numerators = code.left[code.op == Op.DIV]
+        divided = set(code.left[numerators[code.op[numerators] == Op.CONSTANT]].tolist())
+        literals = {i: _value(text) for i, text in enumerate(numbers)}
+        literals = {i: x for i, x in literals.items() if type(x) is float or (type(x) is int and i in divided)}
+        if not variables or not (literals or len(numerators)):
+            return [], numbers
+        for i in literals:
+            numbers[i] = self._signature.fresh("_c")
+        values, constants = list(dict.fromkeys(variables.values())), [numbers[i] for i in literals]
+        needed = operands_first(*operand_lists(code), code.call_operands)
+        in_calls = {variables.get(i) for i in code.left[needed[code.op[needed] == Op.INPUT]].tolist()}
+        in_calls |= {numbers[i] for i in code.left[needed[code.op[needed] == Op.CONSTANT]].tolist()}
+        self._modules.namespace["_exact"] = Exact(
+            [code.numbers[i] for i in literals],
+            list(literals.values()),
+            {at for at, name in enumerate(values + constants) if name in in_calls},
+        )
+        return [
+            *[f"{_tuple(constants)} = {_tuple([self._numbers[i] for i in literals])}"] * bool(literals),
+            f"if not {' is '.join(f'type({name})' for name in values)} is float:",
+            f"    {_tuple(values + constants)} = _exact({', '.join(values)})",
+        ], numbers
+
+    def _unshared(self, body: Body, copy: str | None) -> Body:
+        """With the format `copy` around each output that may be the array of an argument or of another output."""
+        code, (lines, outputs) = self._code, body
+        if copy is None or self._modules.library in ("mpmath", "jax", "tensorflow"):
+            return body
+        self._modules.namespace["_copy"] = Copy()
+        outputs, seen = list(outputs), set()
+        for at in (span.start for part, span in _spans(self._layout) if part.kind == "scalar"):
+            op, left, instruction = code.op[code.outputs[at]], code.left[code.outputs[at]], code.outputs[at]
+            node = code.inputs[left] if op == Op.INPUT else code.functions[left].template if op == Op.CALL else None
+            is_shared = op == Op.INPUT or (op != Op.CONSTANT and instruction in seen)
+            if op == Op.CALL and not is_shared:
+                is_shared = isinstance(node, sympy.re | sympy.im | sympy.UnevaluatedExpr)
+                is_shared |= not self._is_elementwise(code.functions[left])
+            if is_shared and (node is None or _is_scalar(node) or "_copy" in copy):
+                outputs[at] = copy.format(outputs[at])
+            seen.add(instruction)
+        return lines, outputs
+
+    def _around_kernel(self) -> Body:
         """The arithmetic is an inner function, so that an Evaluator can prepare its arguments, or do without it."""
-        code, signature = self._code, self._signature
-        needs_exact = reads_exact_input(code, calls)
+        code, signature, namespace = self._code, self._signature, self._modules.namespace
+        calls = [
+            replace(call, source=f"_convert({call.source})") if isinstance(function.template, AppliedUndef) else call
+            for call, function in zip(self._calls, code.functions, strict=True)
+        ]
+        needs_exact = bool(inputs_read_exactly(code, calls))
         sources = [self._leaf_source(leaf) for leaf in code.inputs]
         only_arguments = all(given or _is_element(leaf) for leaf, (_, given) in zip(code.inputs, sources, strict=True))
-        scalars = signature.scalar_names(code.inputs)
         parameters: dict[str, str] = {}
         leaves = []
         for leaf, (source, given) in zip(code.inputs, sources, strict=True):
@@ -183,23 +272,24 @@ class FunctionSource:
                 leaves.append(Leaf(parameters[source], source, True))
             else:
                 leaves.append(Leaf(f"_convert({source})", source, False))
-        statements = self._statements(leaves, numbers, calls)
+        prelude, numbers = self._keeping_exact({i: leaf.source for i, leaf in enumerate(leaves) if leaf.is_name})
+        lines, outputs = self._unshared(self._statements(leaves, numbers, calls), "_copy({})")
 
         blockwise = None
         if all(leaf.is_name for leaf in leaves) and not needs_exact and all(map(self._is_elementwise, code.functions)):
             position = {source: at for at, source in enumerate(parameters)}
-            positions = [position[source] for source, _ in sources]
-            blockwise = Blockwise(code, positions, [call.source for call in calls], self._modules.namespace)
+            templates = [call.source for call in calls]
+            used = {name: namespace[name] for name in sorted(identifiers_in(" ".join(templates)) & namespace.keys())}
+            blockwise = Blockwise(code, [position[source] for source, _ in sources], templates, used)
         constants, matrices = self._outputs_to_broadcast()
-        evaluate = Evaluator(constants, matrices, blockwise, _branches(code))
         is_symbolic = not self._modules.overridden.issuperset(self._globals.values())
-        convert = (lambda value: value) if is_symbolic else floating
-        self._modules.namespace.update(_evaluate=evaluate, _convert=convert)
-        unused = [name for name in scalars if name not in parameters] if constants else []
+        namespace["_evaluate"] = Evaluator(constants, matrices, blockwise, _branches(code))
+        namespace["_convert"] = (lambda value: value) if is_symbolic else Floating()
+        unused = [name for name in signature.scalar_names(code.inputs) if name not in parameters] if constants else []
         body = [
             f"def _kernel({', '.join(parameters.values())}):",
-            *(f"    {line}" for line in statements.lines),
-            f"    return [{', '.join(statements.outputs)}]",
+            *(f"    {line}" for line in prelude + lines),
+            f"    return [{', '.join(outputs)}]",
             f"_outputs = _evaluate({', '.join(['_kernel', _tuple(list(parameters)), *unused])})",
         ]
         return body, [f"_outputs[{at}]" for at in range(len(code.outputs))]
@@ -230,24 +320,17 @@ class FunctionSource:
             else:
                 is_constant.append(is_constant[left] and (op == Op.NEG or is_constant[right]))
         outputs = code.outputs.tolist()
-        constants, matrices, start = [], [], 0
-        for part in _parts(self._layout):
-            size = 1 if part.kind == "scalar" else len(part.children) if part.kind in ("matrix", "array") else 0
-            span = range(start, start + size)
-            start += size
-            if not _is_sparse(part):
-                constants += [at for at in span if is_constant[outputs[at]]]
-                matrices += [span] * (size > 1)
-        return constants, matrices
+        dense = [span for part, span in _spans(self._layout) if not _is_sparse(part)]
+        return [at for span in dense for at in span if is_constant[outputs[at]]], [s for s in dense if len(s) > 1]
 
     def _result(self, layout: Layout, outputs: Iterator[tuple[str, int]]) -> str:
         if layout.kind == "scalar":
             return next(outputs)[0]
         if layout.kind == "verbatim":
             return layout.keys[0] if isinstance(layout.keys[0], str) else self._constant(layout.keys[0])
-        if layout.kind in ("matrix", "array"):
+        if layout.kind in _ENTRIES:
             entries = [self._entry(*next(outputs), _is_sparse(layout)) for _ in layout.children]
-            container = layout.container if layout.kind == "matrix" else sympy.Array
+            container = sympy.Array if layout.kind == "array" else layout.container
             return self._modules.print(replace(layout, container=container).contain(entries))
         items = [self._result(child, outputs) for child in layout.children]
         if layout.kind == "dict":
@@ -274,9 +357,23 @@ class FunctionSource:
 def _parts(layout: Layout) -> Iterator[Layout]:
     """The layout and all inside it, but for the entries of matrices and arrays."""
     yield layout
-    if layout.kind not in ("matrix", "array"):
+    if layout.kind not in _ENTRIES:
         for child in layout.children:
             yield from _parts(child)
+
+
+def _spans(layout: Layout) -> Iterator[tuple[Layout, range]]:
+    """Each scalar, matrix and array, with its outputs."""
+    span = range(0)
+    for part in _parts(layout):
+        if part.kind == "scalar" or part.kind in _ENTRIES:
+            span = range(span.stop, span.stop + (1 if part.kind == "scalar" else len(part.children)))
+            yield part, span
+
+
+def _value(text: str) -> Any:
+    """None unless it is a plain literal."""
+    return int(text) if re.fullmatch(r"-?\d+", text) else float(text) if re.fullmatch(r"-?[\d.e+-]+", text) else None
 
 
 def _tuple(items: list[str]) -> str:
@@ -284,7 +381,7 @@ def _tuple(items: list[str]) -> str:
 
 
 def _is_sparse(layout: Layout) -> bool:
-    return layout.container in (sympy.SparseMatrix, sympy.ImmutableSparseMatrix)
+    return layout.kind == "sparse" or layout.container in (sympy.SparseMatrix, sympy.ImmutableSparseMatrix)
 
 
 def _is_scalar(expr: Basic) -> bool:

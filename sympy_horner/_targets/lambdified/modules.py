@@ -50,6 +50,7 @@ class Modules:
             if isinstance(module, dict):
                 self.overridden.update(module)
         self.namespace.update(builtins=builtins, range=range)
+        self.imports: list[str] = []
 
         self.library: str | None = None
         if printer is None:
@@ -78,9 +79,8 @@ class Modules:
         text = self._printer(expr) if inspect.isfunction(self._printer) else self._printer.doprint(expr)
         return f"({text})" if "\n" in text else text
 
-    def import_what_was_printed(self) -> list[str]:
-        """Complete the namespace, and return the import statements that this stands for."""
-        statements = []
+    def import_what_was_printed(self) -> None:
+        """Complete the namespace. `imports` lists the statements that this stands for."""
         for module, names in sorted((getattr(self._printer, "module_imports", None) or {}).items()):
             for name in sorted(names - self.namespace.keys()):
                 statement = f"from {module} import {name}"
@@ -89,8 +89,7 @@ class Modules:
                 except ImportError:  # TensorFlow's submodules are only attributes
                     statement = f"{name} = {module}.{name}"
                     exec(statement, {}, self.namespace)
-                statements.append(statement)
-        return statements
+                self.imports.append(statement)
 
 
 def implementations_in(outputs: Iterable[sympy.Basic]) -> dict[str, Any]:
@@ -134,6 +133,23 @@ def _printer_class(library: str) -> type:
 
         def _print_Lambda(self, expr: sympy.Lambda) -> str:
             return f"(lambda {', '.join(map(self._print, expr.variables))}: {self._print(expr.expr)})"
+
+        def _print(self, expr: Any, **settings: Any) -> str:
+            """SymPy's choice is wrong for these, below zero or at NaN."""
+            name = type(expr).__name__
+            if name in self._settings["user_functions"] or library not in ("scipy", "numpy", "math"):
+                return super()._print(expr, **settings)
+            if name == "factorial" and library == "scipy":
+                expr = sympy.gamma(expr.args[0] + 1, evaluate=False)
+            elif name == "loggamma" and library == "scipy":
+                return f"{self._module_format('scipy.special.loggamma')}({self._print(expr.args[0])})"
+            elif name == "loggamma":
+                return f"({super()._print(expr)} if {self._print(expr.args[0])} >= 0 else {self._print(sympy.nan)})"
+            elif name == "Heaviside":
+                x, at_zero = expr.args
+                signs = sympy.Lt(x, 0, evaluate=False), sympy.Eq(x, 0, evaluate=False), sympy.Gt(x, 0, evaluate=False)
+                expr = sympy.Piecewise(*zip((0, at_zero, 1, sympy.nan), (*signs, True), strict=True), evaluate=False)
+            return super()._print(expr, **settings)
 
         def _print_Add(self, expr: sympy.Add, **settings: Any) -> str:
             """Python's compiler recurses on the length of a sum."""

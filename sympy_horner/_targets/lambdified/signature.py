@@ -15,6 +15,7 @@ from sympy.utilities.exceptions import sympy_deprecation_warning
 from sympy.utilities.iterables import iterable
 
 from ..._ir.sympy_trees import distinct_nodes, is_variable, names_in, substitution
+from ..._lower.arguments import as_sympy
 
 _IDENTIFIER = re.compile(r"[^\W\d]\w*")
 
@@ -26,6 +27,13 @@ def identifiers_in(source: str) -> set[str]:
 def _is_safe(name: str) -> bool:
     """Python would take two names for one if they had the same normal form."""
     return name.isidentifier() and not keyword.iskeyword(name) and unicodedata.normalize("NFKC", name) == name
+
+
+def parameter_names(names: Sequence[str]) -> list[str]:
+    """Distinct identifiers: each name itself where it can be."""
+    taken, kept = set(names), {name: at for at, name in reversed(list(enumerate(names))) if _is_safe(name)}
+    others = (name for n in count() if (name := f"_Dummy_{n}") not in taken)
+    return [name if kept.get(name) == at else next(others) for at, name in enumerate(names)]
 
 
 def _is_name(node: Any) -> bool:
@@ -58,18 +66,20 @@ class Signature:
         self.given = list(args) if iterable(args) else [args]
         self.args = [self._parse(arg) for arg in self.given]
         self.names: dict[Any, str] = {}
+        self.displaced: dict[str, str] = {}
         self._reserved: set[str] = set()
         self._taken: set[str] = set()
         self._serials = count()
 
     def _parse(self, arg: Any) -> Any:
-        if isinstance(arg, str):
-            arg = sympy.Symbol(arg)
+        arg = sympy.Symbol(arg) if isinstance(arg, str) else as_sympy(arg)
         if iterable(arg):
             return [self._parse(item) for item in arg]
         if not isinstance(arg, sympy.Basic) or arg.is_Number:
             raise TypeError(f"an argument must be a symbol or an expression that stands for one, not {arg!r}")
-        if not (is_variable(arg) or _is_name(arg)):
+        if arg.is_Atom and not _is_name(arg) and _is_safe(str(arg)):  # such as a unit: SymPy takes it by its name
+            arg = self.stand_ins.setdefault(arg, sympy.Symbol(str(arg)))
+        elif not (is_variable(arg) or _is_name(arg)):
             if not (arg.is_Function or self._dummify):  # SymPy raises this from the code that it has generated
                 raise SyntaxError(f"{arg} can be an argument only with dummify=True")
             arg = self.stand_ins.setdefault(arg, sympy.Dummy(commutative=bool(arg.is_commutative)))
@@ -94,6 +104,7 @@ class Signature:
     def choose_names(self, reserved: set[str], leaves: Sequence[sympy.Basic], bound: set[str], has_text: bool) -> None:
         """An argument keeps its own name unless that is no identifier, or the code needs it for something else.
 
+        In that case `displaced` leads from its name in the source to its own.
         `bound` are the names of bound symbols. Text in place of an expression needs the arguments' own names.
         """
         dummify = self._dummify and not has_text
@@ -106,8 +117,10 @@ class Signature:
         for key, arg in zip(keys, self.flat, strict=True):
             if key in self.names:
                 raise SyntaxError(f"duplicate argument {arg} in function definition")
-            keep = isinstance(key, str) and _is_safe(key) and key not in reserved
-            self.names[key] = key if keep and (not dummify or isinstance(arg, sympy.DeferredVector)) else self.fresh()
+            is_own = isinstance(key, str) and _is_safe(key) and (not dummify or isinstance(arg, sympy.DeferredVector))
+            self.names[key] = key if is_own and key not in reserved else self.fresh()
+            if is_own and key in reserved:
+                self.displaced[self.names[key]] = key
 
     def fresh(self, stem: str = "_Dummy_") -> str:
         name = next(name for n in self._serials if (name := f"{stem}{n}") not in self._taken)
