@@ -99,7 +99,7 @@ def sinc(b: FormulaBuilder, x: int) -> int:
 def modulo(b: FormulaBuilder, x: int, y: int) -> int:
     remainder, y, zero = b.call("fmod", x, y), b.real(y), b.number(0)
     is_opposite = b.select(b.put("lt", y, zero), b.put("lt", zero, remainder), b.put("lt", remainder, zero))
-    return b.select(is_opposite, b.put("add", remainder, y), remainder)
+    return b.put("copysign", b.select(is_opposite, b.put("add", remainder, y), remainder), y)  # a zero too
 
 
 def angle(b: FormulaBuilder, y: int, x: int) -> int:

@@ -33,6 +33,7 @@ def unmarked(code: Code) -> Code:
             editor.replace(i, first)
         else:
             editor.define(i, Op.DIV, first, divisor[0])
+    sums.orient_terms()
     return _refusing_zero_denominators(editor.finish())
 
 
@@ -73,6 +74,22 @@ class _Sums:
             else:
                 terms = [self._scaled(editor.op[step], term, other) for term in terms]
         return self._sum(editor.op[total], *terms, is_negated)
+
+    def orient_terms(self) -> None:
+        """Where it is free. (x + y) − z is +0 if z is 0 and the others cancel, but −(−x − y) − z is −0."""
+        editor = self._editor
+        for total in [i for i in sorted(self._settled) if editor.op[i] in (Op.ADD, Op.SUB)]:
+            terms = []
+            for term, is_negative in zip(editor.operands(total), (False, editor.op[total] == Op.SUB), strict=True):
+                while editor.op[term] == Op.NEG:
+                    term, is_negative = editor.left[term], not is_negative
+                terms.append((term, is_negative))
+            if any(editor.op[i] == Op.CONSTANT or (editor.op[i] == Op.INPUT and not minus) for i, minus in terms):
+                continue
+            for (inner, minus), (other, other_minus) in sorted([terms, terms[::-1]], key=lambda pair: pair[0][1]):
+                if editor.op[inner] in (Op.ADD, Op.SUB) and not (minus and inner in self._settled):
+                    editor.define(total, Op.SUB if other_minus else Op.ADD, self._oriented([inner], minus), other)
+                    break
 
     def _paths_to_sums(self, root: int) -> list[list[int]]:
         """Through signs, products and numerators."""

@@ -11,7 +11,7 @@ import sympy
 from numpy.typing import NDArray
 from sympy.functions.elementary.piecewise import ExprCondPair
 
-from .._functions.row import ODD, ROWS, sensitive_arguments
+from .._functions.row import ROWS, sensitive_arguments
 from .._ir.code import Code, Op
 from .._ir.expression import Function
 from .._ir.sympy_trees import is_variable
@@ -55,8 +55,8 @@ def _of_arguments(node: sympy.Basic, level: Sensitivity) -> Iterator[Sensitivity
             yield Sensitivity.JUMP if row and row.jumps else Sensitivity.EDGE
         elif isinstance(argument, sympy.Tuple):  # such as the limits of a sum
             yield Sensitivity.JUMP
-        else:
-            yield min(level, Sensitivity.SIGN) if row and row.parity == ODD else Sensitivity.NONE
+        else:  # sin, Abs and Max hand a zero on
+            yield min(level, Sensitivity.SIGN)
 
 
 def unfused(code: Code) -> NDArray[np.bool_]:

@@ -371,7 +371,13 @@ end program
 @pytest.mark.parametrize("target", ["gcc", "gfortran", "FCodeGen"])
 def test_constants_that_fault(target, tmp_path):
     zero = x * (y + 1) - x * y - x
-    exprs = [1 / zero, sqrt(zero - 1), sympy.log(zero), sympy.Mod(y, zero, evaluate=False), Piecewise((-sympy.oo, x > 0), (0, True))]
+    exprs = [
+        1 / zero,
+        sqrt(zero - 1),
+        sympy.log(zero),
+        sympy.Mod(y, zero, evaluate=False),
+        Piecewise((-sympy.oo, x > 0), (0, True)),
+    ]
     exprs += [Piecewise((1 / sympy.im(x), x > 0), (0, True)), -Rational(1, 10**320) * x]
     expected = [np.inf, np.nan, -np.inf, np.nan, -np.inf, np.inf, -1e-320]
     if target == "FCodeGen":
