@@ -5,7 +5,7 @@ from __future__ import annotations
 import struct
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -48,15 +48,15 @@ class Target:
     def of(self, element: str) -> str:
         return element if self.lanes == 1 else f"<{self.lanes} x {element}>"
 
-    @property
+    @cached_property
     def element(self) -> str:
         return "float" if self.is_single else "double"
 
-    @property
+    @cached_property
     def item_bytes(self) -> int:
         return 4 if self.is_single else 8
 
-    @property
+    @cached_property
     def bytes(self) -> int:
         return self.lanes * self.item_bytes
 
@@ -85,6 +85,7 @@ class Assembler:
         self.lines: list[str] = []
         self.block = "start"
         self.declarations = declarations
+        self._intrinsics: dict[str, str] = {}  # a format for the call of each
         self._count = 0
         self.zero = self.constant(0.0)
 
@@ -110,14 +111,13 @@ class Assembler:
     def constant(self, number: Real) -> str:
         return self.splat(self.target.element, hexadecimal(self.target.rounded(number)))
 
-    def declare(self, declaration: str) -> None:
-        self.declarations[f"declare {declaration}"] = None
-
     def intrinsic(self, name: str, *operands: str) -> str:
-        lanes = self.target.lanes
-        function = f"{self.type} @llvm.{name}.{f'v{lanes}' * (lanes > 1)}f{8 * self.target.item_bytes}"
-        self.declare(f"{function}({', '.join([self.type] * len(operands))})")
-        return self.put(f"call {function}({', '.join(f'{self.type} {x}' for x in operands)})")
+        if name not in self._intrinsics:
+            lanes = self.target.lanes
+            function = f"{self.type} @llvm.{name}.{f'v{lanes}' * (lanes > 1)}f{8 * self.target.item_bytes}"
+            self.declarations[f"declare {function}({', '.join([self.type] * len(operands))})"] = None
+            self._intrinsics[name] = f"call {function}({', '.join([self.type + ' {}'] * len(operands))})"
+        return self.put(self._intrinsics[name].format(*operands))
 
     def offset(self, pointer: str, distance: int | str) -> str:
         return self.put(f"getelementptr i8, ptr {pointer}, i64 {distance}")
@@ -238,9 +238,12 @@ class Assembler:
         return self.mul_add(x, y, Value(None), is_fused=False)
 
     def mul_add(self, x: Value, y: Value, z: Value, is_fused: bool = True) -> Value:
-        plus = partial(self._product_plus, is_fused=is_fused)
-        real, imaginary = plus(y.im and self._negative(x.im), y.im, z.re), plus(x.im, y.re, z.im)
-        return Value(plus(x.re, y.re, real), plus(x.re, y.im, imaginary))
+        plus = self._product_plus
+        if not (x.im or y.im):
+            return Value(plus(x.re, y.re, z.re, is_fused), z.im)
+        real = plus(y.im and self._negative(x.im), y.im, z.re, is_fused)
+        imaginary = plus(x.im, y.re, z.im, is_fused)
+        return Value(plus(x.re, y.re, real, is_fused), plus(x.re, y.im, imaginary, is_fused))
 
     def div(self, x: Value, y: Value) -> Value:
         if not y.im:

@@ -52,10 +52,10 @@ def _call_together(asm: Assembler, calls: list[_Call]) -> dict[_Call, tuple[str,
         groups.setdefault("sincos" if is_paired and name in ("sin", "cos") else name, {})[operands] = None
     results = {}
     for name, group in groups.items():
-        waiting = list(group)
-        while waiting:
-            count = min(1 << len(waiting).bit_length() - 1, calls_at_once(asm))
-            taken, waiting = waiting[:count], waiting[count:]
+        waiting, width = list(group), calls_at_once(asm)
+        for taken in (waiting[first : first + width] for first in range(0, len(waiting), width)):
+            if len(taken) > 1:  # filled up, since each width has to be compiled
+                taken = (taken * width)[:width]
             for operands, result in zip(taken, call_function(asm, name, taken), strict=True):
                 results[_Call(name, operands)] = result
                 if name == "sincos":

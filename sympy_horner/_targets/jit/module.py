@@ -159,7 +159,7 @@ class ModuleWriter:
                 group, calls = [], set()
             group.append(step)
             calls.add(call)
-        yield from [group] * bool(group)
+        yield group
 
     def _part(self, number: int, chunk: slice) -> str:
         plan, asm = self._plan, Assembler(self._target, self._declarations)

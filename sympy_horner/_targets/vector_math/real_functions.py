@@ -64,7 +64,8 @@ def largest_exponent(x: Term) -> float:
 
 def exp(x: Term) -> Result:
     f = format_of(x)
-    x = at_least(at_most(x, f.either(710, 89)), f.either(-746, -105))
+    # Far below the least subnormal number: near it, x86 takes a hundred cycles even for a result of zero.
+    x = at_least(at_most(x, f.either(710, 89)), f.either(-900, -160))
     r, shifted = _reduced(x, _LOG_2, 2, 2 * f.bias)
     # The power of two comes in halves, so that the product overflows and underflows as the true value does.
     half = shift_right(shifted, 1)
