@@ -4,10 +4,13 @@ import numpy as np
 import pytest
 import sympy
 
+import sympy_horner as sh
 from sympy_horner._ir.code import Op
+from sympy_horner._lower.calls import lower_functions
 from sympy_horner._lower.schedule.places import schedule
 from sympy_horner._lower.schedule.recycling import recycle
 from sympy_horner._lower.schedule.steps import FEW_REGISTERS, MANY_REGISTERS, Step, StepOrder
+from sympy_horner._targets.vector_math import call_kinds
 from tests.support.targets import program_of, random_program
 
 MEANING = {
@@ -67,3 +70,32 @@ def test_a_deep_chain():
     plan = schedule(code, StepOrder(code).steps(), 500)
     assert len(plan.temporaries) == len(plan.slots) == 1
     assert run(code, plan, np.array([[1.0]]))[0] == 100_001
+
+
+@pytest.mark.parametrize("count", [5, 150])
+def test_calls_are_gathered_and_no_register_lives_across_them(count):
+    xs = sympy.symbols(f"x:{count}")
+    terms = [sympy.exp(sympy.sin(x) * y) * sympy.cos(x) + abs(x * y) for x, y in zip(xs, xs[1:] + xs[:1], strict=True)]
+    program = sh.optimize(sympy.Add(*terms), level=0)
+    code, kinds = program._code, call_kinds(lower_functions(program._code, False)[0])
+    plan = schedule(code, StepOrder(code).steps(MANY_REGISTERS, kinds), None, 8)
+    alive, runs = set(), [0]
+    for s, _, target, *operands in plan.steps(slice(None), np.arange(plan.slots.stop)):
+        function, operands = plan.calls.get(s, (None, operands))
+        assert all(place in alive for place in operands if place in plan.temporaries)
+        alive = {target} if function in kinds else alive | {target}
+        runs[-1:] = [runs[-1] + 1] if function in kinds else [runs[-1], 0]
+    runs = [length for length in runs if length]
+    assert sum(runs) == 3 * count and len(runs) <= 2 + count // 15 and max(runs) <= 64
+
+    points = np.random.default_rng(0).uniform(-2, 2, (count, 37))
+    rolled = np.roll(points, -1, axis=0)
+    expected = (np.exp(np.sin(points) * rolled) * np.cos(points) + abs(points * rolled)).sum(axis=0)
+    np.testing.assert_allclose(program.compile(list(xs))(*points), expected, atol=1e-12)
+
+
+def test_divisions_are_spread_over_the_other_steps():
+    rows = [(Op.INPUT, 0, 0), (Op.INPUT, 1, 0)] + [(Op.DIV, 0, 1), (Op.DIV, 1, 0)] + [(Op.ADD, 0, 1)] * 100
+    code = program_of(rows, list(range(2, len(rows))), sympy.symbols("x y"))._code
+    first, second = np.flatnonzero(StepOrder(code).steps().kind == Step.DIV)
+    assert second - first >= 32

@@ -1,6 +1,7 @@
 """The vector functions in machine code, against mpmath and against the C library, which strict code calls."""
 
 import itertools
+import math
 
 import numpy as np
 import pytest
@@ -129,3 +130,28 @@ def test_older_processors(processor, monkeypatch):
     wanted = function_of(exprs, strict=not processor.has_multiply_add)(*points)
     monkeypatch.setattr(engine, "host", lambda: processor)
     assert_same_bits(function_of(exprs)(*points), wanted)
+
+
+def test_strict_code_has_the_bits_of_python():
+    exprs = [sympy.exp(x), sympy.sin(x), sympy.log(y), y**x, x * y + 3]
+    points = np.random.default_rng(2).uniform(0.1, 9, (2, 500))
+    wanted = [[math.exp(a), math.sin(a), math.log(b), b**a, a * b + 3] for a, b in points.T.tolist()]
+    assert_same_bits(function_of(exprs, strict=True)(*points), np.transpose(wanted))
+
+
+def test_nothing_is_fused_before_a_cut():
+    a = np.random.default_rng(3).uniform(0.1, 9, 200)
+    edge = sympy.Piecewise((sympy.sqrt(x**2 - y**2), x >= y), (sympy.log(x * y - 1), True))
+    assert not function_of(edge)(a, a).any()
+    z = a + 1j * a[::-1]
+    assert (function_of(sympy.log(-x * sympy.conjugate(y)))(z, z).imag == np.pi).all()
+
+
+def test_calls_in_branches_and_loops_beside_others():
+    k = sympy.Symbol("k")
+    exprs = [sympy.Sum(sympy.exp(-k * v), (k, 0, sympy.floor(y))) for v in (x, y)]
+    exprs += [sympy.exp(x), sympy.Piecewise((sympy.log(x), x > 0), (sympy.log(-x) ** 2, x < 0), (7, True))]
+    a, b = np.linspace(-2, 2, 41), np.linspace(0, 6, 41)
+    sums = [[np.exp(-np.arange(int(n) + 1) * u).sum() for u, n in zip(v, b, strict=True)] for v in (a, b)]
+    logs = [math.log(u) if u > 0 else math.log(-u) ** 2 if u else 7 for u in a]
+    np.testing.assert_allclose(function_of(exprs)(a, b), [*sums, np.exp(a), logs], rtol=1e-14)

@@ -26,7 +26,7 @@ FEW_REGISTERS, MANY_REGISTERS = 16, 32  # x86 without AVX-512, and the others
 # How far a step follows its operands. Distance hides their latency, and takes registers.
 _DISTANCE = {FEW_REGISTERS: 2, MANY_REGISTERS: 6}
 _DIVISION_TIME = {FEW_REGISTERS: 20, MANY_REGISTERS: 36}  # in steps; also that of a square root
-_REACH = 32
+_REACH = 128  # how far a step may move to fill the time in which another waits
 USABLE_REGISTERS = {FEW_REGISTERS: 15, MANY_REGISTERS: 29}  # the rest take operands on their way from memory
 
 
