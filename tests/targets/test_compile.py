@@ -1,9 +1,13 @@
 """Program.compile as a Python callable."""
 
 import gc
+import itertools
+import os
 import pickle
 import subprocess
 import sys
+import tracemalloc
+import weakref
 from concurrent.futures import ThreadPoolExecutor
 from fractions import Fraction
 
@@ -14,7 +18,7 @@ import sympy
 
 import sympy_horner as sh
 from sympy_horner._targets.jit import engine
-from tests.support.targets import random_program
+from tests.support.targets import python_function, random_program
 
 x, y, z, t = sympy.symbols("x y z t")
 
@@ -171,6 +175,87 @@ def test_bad_nesting_and_workers(program):
     for workers in 0, 1.5, "2":
         with pytest.raises(ValueError, match="workers"):
             program.compile(workers=workers)
+
+
+@pytest.mark.parametrize("size", [10, 20_000])
+def test_results_that_are_still_in_use_are_left_alone(size):
+    g, a = sh.optimize([x + i for i in range(5)]).compile(), np.arange(float(size))
+    keepers = [lambda r: r, lambda r: r[3], lambda r: r[1][2:], lambda r: memoryview(r[4]), lambda r: r[0].base]
+    for keep in keepers:
+        kept = keep(g(a))
+        before = np.array(kept).tobytes()
+        for _ in range(4):
+            assert np.array_equal(g(-a), np.arange(5)[:, None] - a)
+        assert np.array(kept).tobytes() == before
+    for change in lambda r: r.setflags(write=False), lambda r: r.resize(2, size // 2), weakref.ref:
+        reference = change(g(a)[2])
+        for result in g(a)[2], g(a)[2]:
+            assert result.flags.writeable and np.array_equal(result, a + 2)
+            assert reference is None or reference() is not result
+
+
+def test_memory_is_used_again():
+    g, a = sh.optimize([x + i for i in range(5)]).compile(), np.ones(100_000)
+    g(a)
+    tracemalloc.start()
+    try:
+        assert g(a)[4][-1] == 5 and tracemalloc.get_traced_memory()[1] < a.nbytes
+    finally:
+        tracemalloc.stop()
+
+
+def test_any_alignment(f):
+    memory = np.random.default_rng(0).random((2, 1400))
+    expected = np.array(f(*memory))
+    for first, size in itertools.product(range(9), (512, 513, 1031)):
+        out = np.zeros((2, 1400))
+        f(*memory[:, first : first + size], out=out[:, 8 - first :][:, :size])
+        assert np.array_equal(out[:, 8 - first :][:, :size], expected[:, first : first + size])
+        assert np.count_nonzero(out) == 2 * size
+
+
+def test_sparse_results():
+    matrix = sympy.SparseMatrix(2, 3, {(0, 2): x * y, (1, 0): 3})
+    program, a = sh.jacobian([x * y, 3 * z], [z, t, x], values=True, sparse=True), np.array([1.0, 2.0])
+    for h in (
+        program.compile([x, y, z]),
+        sh.lambdify([x, y, z], program),
+        python_function(program.to_python("f", [x, y, z])),
+    ):
+        jacobian = h(1.0, 2.0, 0.0)[1]
+        assert jacobian.nnz == 2 and jacobian.toarray().tolist() == [[0, 0, 2], [3, 0, 0]]
+    g, dense = sh.lambdify([x, y], matrix, jit=True), [[[0, 0], [0, 0], [5, 10]], [[3, 3], [0, 0], [0, 0]]]
+    assert g(a, 5).tolist() == g(a, 5, out=np.ones((2, 3, 2))).tolist() == dense
+    assert g(a, 5, out=np.ones((2, 2))).tolist() == [[5, 10], [3, 3]]
+    result = g(1, 1)
+    assert g(2, 5, out=result.data) is result.data and result.toarray()[0, 2] == 10
+    assert sh.optimize(matrix).compile()(2, 5).tolist() == [[0, 0, 10], [3, 0, 0]]
+
+
+@pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork")
+def test_threads_after_fork_at_exit_and_on_interrupt():
+    script = """
+import atexit, os, signal, threading, time, numpy as np, sympy, sympy_horner as sh
+x, k = sympy.symbols("x k")
+f = sh.optimize(sympy.Sum(sympy.sin(k * x), (k, 1, sympy.floor(x)))).compile(workers=2)
+def check():
+    print(np.allclose(f(np.full(50_000, 50.0)), np.sin(50 * np.arange(51)).sum()), end=" ", flush=True)
+check()
+if not os.fork():
+    check()
+    print(threading.active_count(), end=" ", flush=True)
+    os._exit(0)
+os.wait()
+signal.signal(signal.SIGALRM, signal.default_int_handler)
+signal.setitimer(signal.ITIMER_REAL, 0.2)
+try:
+    f(np.broadcast_to(1e5, 10**7))
+except KeyboardInterrupt:
+    check()
+atexit.register(check)
+"""
+    result = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, timeout=200)
+    assert result.stdout == "True True 2 True True ", result.stderr
 
 
 def test_threads_give_the_same_values(program):

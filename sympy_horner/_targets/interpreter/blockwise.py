@@ -63,12 +63,12 @@ class Blockwise:
         self._positions = positions
         self._sources = sources
         self._namespace = namespace
-        self._fewest_points = 2 if len(code.op) >= _FEWEST_INSTRUCTIONS else 4 * _LONGEST_BLOCK
+        self.fewest_points = 2 if len(code.op) >= _FEWEST_INSTRUCTIONS else 4 * _LONGEST_BLOCK
 
     def __call__(self, values: Sequence[Any]) -> list[Any] | None:
         """The outputs, or None unless the values are numbers and plain arrays of one shape, that all fit one type."""
         arrays = [value for value in values if not isinstance(value, (int, float, complex, np.number))]
-        if not arrays or type(arrays[0]) is not np.ndarray or arrays[0].size < self._fewest_points:
+        if not arrays or type(arrays[0]) is not np.ndarray or arrays[0].size < self.fewest_points:
             return None
         if any(type(array) is not np.ndarray or array.shape != arrays[0].shape for array in arrays):
             return None

@@ -1,5 +1,6 @@
 from libc.stdint cimport int64_t
 from libcpp.atomic cimport atomic
+from libcpp.pair cimport pair
 from libcpp.vector cimport vector
 
 from .kernel cimport Kernel
@@ -40,20 +41,26 @@ cdef struct Scratch:
     Py_ssize_t tile, slice
 
 
+ctypedef pair[size_t, size_t] Span
+
+
 cdef class Batch:
     cdef Kernel kernel
     cdef char *uniforms
     cdef vector[Py_ssize_t] shape
     cdef Py_ssize_t size
     cdef vector[Column] columns
+    cdef Py_ssize_t column_count
     cdef vector[Axis] axes
+    cdef vector[Span] spans, disjoint
+    cdef Py_ssize_t disjoint_inputs
     cdef Scratch scratch
     cdef atomic[Py_ssize_t] next_point
 
     cdef int begin(self, Kernel kernel, char *uniforms) except -1
     cdef int add(self, View *view, bint is_complex) except -1
     cdef int add_row(self, char *data, NumberType type) except -1
-    cdef int add_parts(self, Column column, NumberType type, bint is_complex) except -1
+    cdef bint overlaps(self) except -1
     cdef Py_ssize_t best_shift(self) noexcept
     cdef int run(self, workers) except -1
     cdef int prepare(self, Scratch *scratch) except -1
@@ -67,5 +74,6 @@ cdef inline Py_ssize_t bytes_of(NumberType type) noexcept nogil:
     return 4 << <int>type
 
 
-cdef inline View item_of(View *view, Py_ssize_t i) noexcept nogil:
-    return View(view.data + i * view.strides[0], view.type, view.ndim - 1, view.shape + 1, view.strides + 1)
+cdef inline void item_of(View *view, Py_ssize_t i, View *item) noexcept nogil:
+    item.data, item.type, item.ndim = view.data + i * view.strides[0], view.type, view.ndim - 1
+    item.shape, item.strides = view.shape + 1, view.strides + 1

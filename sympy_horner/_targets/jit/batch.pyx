@@ -2,6 +2,7 @@
 
 from cpython.exc cimport PyErr_CheckSignals
 from libc.string cimport memcpy
+from libcpp.algorithm cimport lower_bound, sort
 
 from .kernel cimport ALIGNMENT, aligned
 
@@ -65,20 +66,43 @@ cdef inline bint is_constant(Column *column) noexcept nogil:
     return not column.outer_count and not column.inner.stride
 
 
+cdef inline Column *next_column(Batch batch, char *start, NumberType type, bint is_complex) except NULL:
+    if <size_t>batch.column_count + is_complex >= batch.columns.size():
+        raise ValueError("there are more arrays than the kernel has columns")
+    cdef Column *column = &batch.columns[batch.column_count]
+    batch.column_count += 1 + is_complex
+    column.start, column.item_bytes, column.outer_count = start, 4 if type == SINGLE else 8, 0
+    return column
+
+
+cdef inline void finish_column(Column *column, Kernel kernel, NumberType type, bint is_complex) noexcept:
+    """With `is_complex`, the next column gets the imaginary parts."""
+    column.is_direct = not column.outer_count and column.inner.stride == column.item_bytes == kernel.item_bytes
+    if is_complex:
+        column[1] = column[0] if type == COMPLEX else Column(<char *>&zero, Axis(1, 0), 0, 0, 8, False)
+        column[1].start += 8 if type == COMPLEX else 0
+
+
 cdef class Batch:
     """Set `shape` and `size`, `begin`, add the inputs and then the outputs, and `run`. It can be used again."""
 
     cdef int begin(self, Kernel kernel, char *uniforms) except -1:
         self.kernel, self.uniforms = kernel, uniforms
-        self.columns.clear()
+        self.columns.resize(kernel.input_columns + kernel.output_columns)
+        self.column_count = 0
         self.axes.clear()
         return 0
 
     cdef int add(self, View *view, bint is_complex) except -1:
         """`view` must broadcast to the shape. With `is_complex` the kernel takes two columns for it."""
-        cdef Column column = Column(view.data, Axis(1, 0), self.axes.size(), 0, 0, False)
+        cdef Column *column = next_column(self, view.data, view.type, is_complex)
         cdef Axis *last = &column.inner
         cdef Py_ssize_t axis, stride, missing = self.shape.size() - view.ndim
+        if view.ndim == 1 and not missing and view.shape[0] == self.size:  # the usual case, sooner
+            last.length, last.stride = self.size, view.strides[0]
+            finish_column(column, self.kernel, view.type, is_complex)
+            return 0
+        last.length, last.stride, column.first_outer = 1, 0, self.axes.size()
         for axis in reversed(range(<Py_ssize_t>self.shape.size())):
             if self.shape[axis] == 1:
                 continue
@@ -91,20 +115,44 @@ cdef class Batch:
                 self.axes.push_back(Axis(self.shape[axis], stride))
                 last = &self.axes.back()
                 column.outer_count += 1
-        return self.add_parts(column, view.type, is_complex)
+        finish_column(column, self.kernel, view.type, is_complex)
+        return 0
 
     cdef int add_row(self, char *data, NumberType type) except -1:
         """An output whose points follow each other."""
-        return self.add_parts(Column(data, Axis(self.size, bytes_of(type)), 0, 0, 0, False), type, type == COMPLEX)
-
-    cdef int add_parts(self, Column column, NumberType type, bint is_complex) except -1:
-        column.item_bytes = 4 if type == SINGLE else 8
-        column.is_direct = not column.outer_count and column.inner.stride == column.item_bytes == self.kernel.item_bytes
-        self.columns.push_back(column)
-        if is_complex:
-            column.start += 8
-            self.columns.push_back(column if type == COMPLEX else Column(<char *>&zero, Axis(1, 0), 0, 0, 8, False))
+        cdef Column *column = next_column(self, data, type, type == COMPLEX)
+        column.inner.length, column.inner.stride = self.size, bytes_of(type)
+        finish_column(column, self.kernel, type, type == COMPLEX)
         return 0
+
+    cdef bint overlaps(self) except -1:
+        """Whether an output may share memory with an input. A loop tends to ask about the same arrays again."""
+        cdef Py_ssize_t i, k, reach, inputs = self.kernel.input_columns
+        cdef Column *column
+        cdef Axis *axis
+        cdef size_t low, high
+        self.spans.resize(self.column_count)
+        for i in range(self.column_count):
+            column = &self.columns[i]
+            low, high = <size_t>column.start, <size_t>column.start + column.item_bytes
+            for k in range(-1, column.outer_count):
+                axis = &column.inner if k < 0 else &self.axes[column.first_outer + k]
+                reach = (axis.length - 1) * axis.stride
+                low, high = low + min(reach, 0), high + max(reach, 0)
+            self.spans[i].first, self.spans[i].second = low, high
+        if self.spans == self.disjoint and inputs == self.disjoint_inputs:
+            return False
+        cdef vector[Span] written
+        written.assign(self.spans.begin() + inputs, self.spans.end())
+        sort(written.begin(), written.end())
+        for i in range(1, <Py_ssize_t>written.size()):
+            written[i].second = max(written[i].second, written[i - 1].second)
+        for i in range(inputs):
+            k = lower_bound(written.begin(), written.end(), Span(self.spans[i].second, 0)) - written.begin()
+            if k and written[k - 1].second > self.spans[i].first:
+                return True
+        self.disjoint, self.disjoint_inputs = self.spans, inputs
+        return False
 
     cdef Py_ssize_t best_shift(self) noexcept:
         """How far past an aligned address most of the columns so far start. An output counts twice."""
@@ -114,7 +162,7 @@ cdef class Batch:
             return 0
         for i in range(ALIGNMENT):
             votes[i] = 0
-        for i in range(<Py_ssize_t>self.columns.size()):
+        for i in range(self.column_count):
             shift = <size_t>self.columns[i].start % ALIGNMENT
             if self.columns[i].is_direct and shift % self.kernel.item_bytes == 0:
                 votes[shift] += 1 + (i >= self.kernel.input_columns)
@@ -123,8 +171,8 @@ cdef class Batch:
 
     cdef int run(self, workers) except -1:
         cdef Kernel kernel = self.kernel
-        if <Py_ssize_t>self.columns.size() != kernel.input_columns + kernel.output_columns:
-            raise ValueError("the arrays do not match the columns of the kernel")
+        if <size_t>self.column_count != self.columns.size():
+            raise ValueError("there are fewer arrays than the kernel has columns")
         if not self.size:
             return 0
         self.prepare(&self.scratch)
@@ -168,10 +216,12 @@ cdef class Batch:
     cdef int prepare(self, Scratch *scratch) except -1:
         cdef Py_ssize_t lanes = self.kernel.lanes, item = self.kernel.item_bytes, total = self.columns.size()
         cdef Py_ssize_t i, buffered = 0
+        cdef Column *columns = self.columns.data()
         cdef bint is_short = self.size < lanes
         for i in range(total):
-            self.columns[i].is_direct &= not is_short
-            buffered += not self.columns[i].is_direct
+            if is_short:
+                columns[i].is_direct = False
+            buffered += not columns[i].is_direct
         cdef Py_ssize_t blocks = self.size // lanes
         if buffered:
             blocks = min(blocks, BUFFER_BYTES // (buffered * lanes * item), MOST_BLOCKS)
@@ -184,11 +234,11 @@ cdef class Batch:
         scratch.pointers.resize(total + 1)
         scratch.pointers[total] = self.uniforms
         cdef char *buffer = aligned(scratch.work + self.kernel.work_bytes)
-        for i in range(total):
-            if not self.columns[i].is_direct:
+        for i in range(total if buffered else 0):
+            if not columns[i].is_direct:
                 scratch.pointers[i] = buffer
-                if i < self.kernel.input_columns and is_constant(&self.columns[i]):
-                    self.move(&self.columns[i], 0, scratch.tile, buffer, False)
+                if i < self.kernel.input_columns and is_constant(&columns[i]):
+                    self.move(&columns[i], 0, scratch.tile, buffer, False)
                 buffer += scratch.tile * item
         return 0
 

@@ -6,11 +6,12 @@ from cpython.complex cimport PyComplex_ImagAsDouble, PyComplex_RealAsDouble
 from cpython.exc cimport PyErr_Occurred
 from cpython.float cimport PyFloat_AS_DOUBLE
 from cpython.long cimport PyLong_AsDouble
+from cpython.object cimport PyObject
 from cpython.pycapsule cimport PyCapsule_GetContext, PyCapsule_New, PyCapsule_SetContext
 from cpython.ref cimport Py_DECREF, Py_INCREF
+from cpython.sequence cimport PySequence_Fast_GET_ITEM
+from cpython.tuple cimport PyTuple_GET_ITEM
 from libc.string cimport memcpy
-from libcpp.algorithm cimport lower_bound, sort
-from libcpp.pair cimport pair
 from libcpp.string cimport string
 from libcpp.vector cimport vector
 
@@ -27,8 +28,6 @@ cdef tuple DTYPES = tuple(map(np.dtype, (np.float32, np.float64, np.complex128))
 
 cdef enum:
     MOST_ROUTES = 256
-
-ctypedef pair[size_t, size_t] Span
 
 
 # The value of a leaf: an array, or if that has no axes, the number.
@@ -57,14 +56,23 @@ cdef class Route:
         self.is_bound, self.patience = is_bound, patience
 
 
-cdef inline Span span_of(cnp.ndarray array) noexcept:
-    cdef size_t low = <size_t>cnp.PyArray_BYTES(array), high = low + cnp.PyArray_ITEMSIZE(array)
-    cdef Py_ssize_t axis, reach
-    for axis in range(cnp.PyArray_NDIM(array)):
-        reach = (cnp.PyArray_DIM(array, axis) - 1) * cnp.PyArray_STRIDE(array, axis)
-        low += min(reach, 0)
-        high += max(reach, 0)
-    return Span(low, high)
+cdef inline bint set_number(Operand *operand, double real, double imaginary, NumberType type, bint is_weak) noexcept:
+    operand.real, operand.imaginary, operand.is_weak = real, imaginary, is_weak
+    operand.view.type, operand.view.ndim = type, 0
+    return True
+
+
+cdef inline void read_number(Operand *operand) noexcept:
+    """From its view of no axes."""
+    cdef float single
+    operand.imaginary = 0
+    if operand.view.type == SINGLE:
+        memcpy(&single, operand.view.data, 4)
+        operand.real = single
+        return
+    memcpy(&operand.real, operand.view.data, 8)
+    if operand.view.type == COMPLEX:
+        memcpy(&operand.imaginary, operand.view.data + 8, 8)
 
 
 @cython.final
@@ -74,7 +82,6 @@ cdef class Call(Batch):
     cdef vector[Operand] operands
     cdef list held
     cdef vector[double] cells, outputs, own_uniforms
-    cdef vector[Span] spans
     cdef string key
     cdef bint has_array_of_no_axes  # whose results are NumPy's numbers
 
@@ -82,78 +89,88 @@ cdef class Call(Batch):
         self.operands.resize(leaf_count)
         self.held = []
 
-    cdef bint take(self, pattern, value) except -1:
-        """Whether `value` is plain numbers and arrays in the shape of `pattern`. They become operands."""
-        cdef View view
+    cdef bint take_items(self, pattern, values) except -1:
+        """Whether `values` is plain numbers and arrays in the shape of `pattern`. They become operands."""
         cdef Py_ssize_t i
-        if type(pattern) is int and type(value) is float:
-            return self.take_number(pattern, PyFloat_AS_DOUBLE(value), 0, DOUBLE, True)
-        if view_of(value, &view):
-            self.held.append(value)
-            self.has_array_of_no_axes |= not view.ndim
-            return self.take_view(pattern, &view)
-        if type(pattern) is not int:
-            if type(value) is not list and type(value) is not tuple or not fits(pattern, len(value)):
-                return False
-            for i in range(len(pattern)):
-                if not self.take(pattern[i], value[i]):
+        cdef Operand *operand
+        cdef PyObject *inner
+        cdef PyObject *value
+        if type(values) is not list and type(values) is not tuple or not fits(pattern, len(values)):
+            return False
+        cdef tuple items = tuple(values)
+        self.held.append(items)
+        for i in range(len(pattern)):
+            inner, value = PySequence_Fast_GET_ITEM(pattern, i), PyTuple_GET_ITEM(items, i)
+            if type(<object>inner) is int:
+                operand = &self.operands[<Py_ssize_t><object>inner]
+                operand.is_weak = False
+                if not (view_of(<object>value, &operand.view) and operand.view.ndim or self.take(operand, <object>value)):
                     return False
-            return True
-        if type(value) is int:
-            return self.take_number(pattern, PyLong_AsDouble(value), 0, DOUBLE, True)
-        if isinstance(value, float) or type(value) is float32:
-            return self.take_number(pattern, value, 0, SINGLE if type(value) is float32 else DOUBLE, False)
-        if isinstance(value, complex):
-            real, imaginary = PyComplex_RealAsDouble(value), PyComplex_ImagAsDouble(value)
-            return self.take_number(pattern, real, imaginary, COMPLEX, False)
-        return False
+            elif not self.take_array(<object>inner, <object>value) and not self.take_items(<object>inner, <object>value):
+                return False
+        return True
 
-    cdef bint take_view(self, pattern, View *view) except -1:
+    cdef inline bint take_array(self, pattern, value) except -1:
+        cdef View view
+        return view_of(value, &view) and self.take_axis(pattern, &view)
+
+    cdef bint take_axis(self, pattern, View *view) except -1:
         cdef View item
         cdef Py_ssize_t i
-        cdef float single
-        cdef double[2] number = [0, 0]
-        if type(pattern) is not int:
-            if not view.ndim or not fits(pattern, view.shape[0]):
-                return False
-            for i in range(len(pattern)):
-                item = item_of(view, i)
-                if not self.take_view(pattern[i], &item):
+        cdef Operand *operand
+        if not view.ndim or not fits(pattern, view.shape[0]):
+            return False
+        for i in range(len(pattern)):
+            inner = <object>PySequence_Fast_GET_ITEM(pattern, i)
+            if type(inner) is int:
+                operand = &self.operands[<Py_ssize_t>inner]
+                item_of(view, i, &operand.view)
+                operand.is_weak = False
+                if view.ndim == 1:
+                    read_number(operand)
+            else:
+                item_of(view, i, &item)
+                if not self.take_axis(inner, &item):
                     return False
-            return True
-        if view.ndim:
-            self.operands[<Py_ssize_t>pattern] = Operand(view[0], 0, 0, False)
-            return True
-        if view.type == SINGLE:
-            memcpy(&single, view.data, 4)
-            number[0] = single
-        else:
-            memcpy(number, view.data, 8)
-            if view.type == COMPLEX:
-                memcpy(&number[1], view.data + 8, 8)
-        return self.take_number(pattern, number[0], number[1], view.type, False)
+        return True
 
-    cdef inline bint take_number(
-        self, Py_ssize_t leaf, double real, double imaginary, NumberType type, bint is_weak
-    ) noexcept:
-        self.operands[leaf] = Operand(View(NULL, type, 0, NULL, NULL), real, imaginary, is_weak)
+    cdef inline bint take(self, Operand *operand, value) except -1:
+        """Whether `value` is a number."""
+        if type(value) is float:
+            return set_number(operand, PyFloat_AS_DOUBLE(value), 0, DOUBLE, True)
+        if type(value) is int:
+            return set_number(operand, PyLong_AsDouble(value), 0, DOUBLE, True)
+        if isinstance(value, float) or type(value) is float32:
+            return set_number(operand, value, 0, SINGLE if type(value) is float32 else DOUBLE, False)
+        if isinstance(value, complex):
+            real, imaginary = PyComplex_RealAsDouble(value), PyComplex_ImagAsDouble(value)
+            return set_number(operand, real, imaginary, COMPLEX, False)
+        if not view_of(value, &operand.view):
+            return False
+        read_number(operand)
+        self.has_array_of_no_axes = True
         return True
 
     cdef int survey(self, bint is_complex) except -1:
         """Find the shape of the call, and return the type of its arguments. The key says which are numbers."""
-        cdef Py_ssize_t i, axis, count = self.operands.size()
+        cdef Py_ssize_t i, axis, rank = 0, count = self.operands.size()
         cdef Py_ssize_t *lengths
         cdef View *view
         cdef int types = is_complex << DOUBLE
         self.shape.clear()
         self.key.resize(count + 2)
+        cdef Operand *operands = self.operands.data()
+        cdef char *key = &self.key[0]
         for i in range(count):
-            view = &self.operands[i].view
-            types |= (not self.operands[i].is_weak) << view.type
-            self.key[i] = not view.ndim
-            if <size_t>view.ndim > self.shape.size():
-                self.shape.insert(self.shape.begin(), view.ndim - self.shape.size(), 1)
-            lengths = self.shape.data() + (self.shape.size() - view.ndim)
+            view = &operands[i].view
+            types |= (not operands[i].is_weak) << view.type
+            key[i] = not view.ndim
+            if not view.ndim or view.ndim == rank == 1 and view.shape[0] == self.shape[0]:
+                continue
+            if view.ndim > rank:
+                self.shape.insert(self.shape.begin(), view.ndim - rank, 1)
+                rank = view.ndim
+            lengths = self.shape.data() + (rank - view.ndim)
             for axis in range(view.ndim):
                 if lengths[axis] == 1:
                     lengths[axis] = view.shape[axis]
@@ -166,7 +183,7 @@ cdef class Call(Batch):
             raise MemoryError(f"arguments of the shapes {self.shapes()} broadcast to {points:.3g} points")
         self.size = <Py_ssize_t>points
         cdef NumberType type = COMPLEX if types >> COMPLEX else SINGLE if types == 1 << SINGLE else DOUBLE
-        self.key[count], self.key[count + 1] = type, self.shape.empty()
+        key[count], key[count + 1] = type, not rank
         return type
 
     cdef shapes(self):
@@ -219,23 +236,6 @@ cdef class Call(Batch):
             self.add(&operand.view if operand.view.ndim else &number, is_complex)
         return 0
 
-    cdef bint overlaps(self, Py_ssize_t inputs) except -1:
-        """Whether one of the first held arrays, the inputs, may share memory with one of the others."""
-        cdef Py_ssize_t i
-        cdef Span span
-        self.spans.clear()
-        for i in range(inputs, len(self.held)):
-            self.spans.push_back(span_of(<cnp.ndarray>self.held[i]))
-        sort(self.spans.begin(), self.spans.end())
-        for i in range(1, <Py_ssize_t>self.spans.size()):
-            self.spans[i].second = max(self.spans[i].second, self.spans[i - 1].second)
-        for i in range(inputs):
-            span = span_of(<cnp.ndarray>self.held[i])
-            before = lower_bound(self.spans.begin(), self.spans.end(), Span(span.second, 0)) - self.spans.begin()
-            if before and self.spans[before - 1].second > span.first:
-                return True
-        return False
-
 
 cdef inline bint fits(pattern, Py_ssize_t length) noexcept:
     return length == len(<tuple>pattern) if type(pattern) is tuple else length >= len(<list>pattern)
@@ -250,7 +250,8 @@ cdef class Caller:
     nothing but their results.
     """
 
-    cdef tuple patterns, bound_leaves
+    cdef tuple patterns
+    cdef vector[Py_ssize_t] bound_leaves
     cdef Form form
     cdef bint is_complex
     cdef object workers
@@ -262,7 +263,7 @@ cdef class Caller:
     def __init__(self, tuple patterns, leaf_count, dict bound, Form form not None, is_complex, workers):
         self.patterns, self.form, self.is_complex, self.workers = patterns, form, is_complex, workers
         self.routes, self.bound, self.bound_leaves = {}, Call(leaf_count), tuple(bound)
-        if not self.bound.take(self.bound_leaves, tuple(bound.values())):
+        if not self.bound.take_items(tuple(bound), tuple(bound.values())):
             raise TypeError("the bound values are not plain")
 
     def __call__(self, *args, **keywords):
@@ -280,13 +281,14 @@ cdef class Caller:
         if call is None:
             call = Call(self.bound.operands.size())
         call.has_array_of_no_axes = False
-        result = self.evaluate(call, out) if call.take(patterns, values) else NotImplemented
+        result = self.evaluate(call, out) if call.take_items(patterns, values) else NotImplemented
         del call.held[:]
         self.spare = call
         return result
 
     cdef evaluate(self, Call call, out):
         cdef Py_ssize_t i
+        cdef list arrays = None
         for i in self.bound_leaves:
             call.operands[i] = self.bound.operands[i]
         cdef NumberType given = <NumberType>call.survey(self.is_complex), type = COMPLEX if self.is_complex else given
@@ -300,20 +302,16 @@ cdef class Caller:
                 for i in range(route.kernel.output_columns):
                     single = <float>call.outputs[i]
                     memcpy(outputs + 4 * i, &single, 4)
-            is_plain = self.form.is_flat and given == DOUBLE and not call.has_array_of_no_axes
-            return self.form.make(call, type, &outputs, None, is_plain)
+            return self.form.of_point(outputs, type, given == DOUBLE and not call.has_array_of_no_axes)
 
         call.add_inputs(route)
-        if out is not None:
-            i = len(call.held)
-            if not self.form.add_out(call, out, type, call.held) or call.overlaps(i):
-                return NotImplemented
-        else:
-            call.held.append(block := self.form.allocate(call, type, &outputs))
-        call.held.append(self)
-        call.held.append(route)
+        if out is None:
+            arrays = self.form.allocate(call, type)
+        elif not self.form.add_out(call, out, type, call.held) or call.overlaps():
+            return NotImplemented
+        call.held.append((self, route, arrays if out is None else out))
         call.run(self.workers)
-        return self.form.make(call, type, &outputs, block, False) if out is None else out
+        return self.form.assemble(arrays) if out is None else out
 
     cdef Route route(self, Call call, NumberType type):
         cdef Route route = self.last_route if call.key == self.last_key else self.routes.get(<bytes>call.key)
@@ -333,7 +331,7 @@ cdef class Caller:
         cdef Integrand context = Integrand()
         cdef Call call = Call(0)
         call.operands = self.bound.operands
-        call.take(tuple(leaves), [np.float64(0)] * len(leaves))
+        call.take_items(tuple(leaves), [np.float64(0)] * len(leaves))
         if self.patterns is None or call.survey(self.is_complex) != DOUBLE or not call.shape.empty():
             raise ValueError("quadrature needs the bound values to be floats")
         context.call, context.route, context.leaves = call, self.route(call, DOUBLE), leaves

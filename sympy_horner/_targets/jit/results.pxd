@@ -1,3 +1,4 @@
+cimport cython
 cimport numpy as cnp
 from libcpp.vector cimport vector
 
@@ -11,18 +12,23 @@ cdef enum FormKind:
     DICT
 
 
+@cython.final
 cdef class Form:
     cdef FormKind kind
-    cdef tuple children, keys
+    cdef list children, parts
+    cdef tuple keys
     cdef vector[Py_ssize_t] shape
-    cdef object finish
-    cdef vector[Py_ssize_t] parts
+    cdef Py_ssize_t count
     cdef bint is_flat
+    cdef object finish, latest, earlier
 
     cdef bint add_view(self, Batch batch, View *view, size_t axis) except -1
-    cdef bint add_out(self, Batch batch, out, NumberType type, list arrays) except -1
-    cdef allocate(self, Batch batch, NumberType type, char **start)
-    cdef make(self, Batch batch, NumberType type, char **cursor, block, bint is_plain)
+    cdef bint add_out(self, Batch batch, out, NumberType type, list held) except -1
+    cdef list allocate(self, Batch batch, NumberType type)
+    cdef kept_arrays(self, Batch batch, NumberType type)
+    cdef list new_arrays(self, Batch batch, NumberType type)
+    cdef of_point(self, char *data, NumberType type, bint is_plain)
+    cdef assemble(self, list items)
 
 
 cdef inline bint view_of(array, View *view) noexcept:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
 from decimal import Decimal
@@ -16,7 +17,8 @@ from ..._ir.expression import Number
 from ..interpreter.blockwise import Blockwise
 
 _PLAIN = frozenset((float, np.float64, complex, int))
-_NARROWER = {np.dtype(np.float64): np.float32, np.dtype(np.int64): np.float32, np.dtype(np.complex128): np.complex64}
+_DOUBLE = np.dtype(np.float64)
+_NARROWER = {_DOUBLE: np.float32, np.dtype(np.int64): np.float32, np.dtype(np.complex128): np.complex64}
 
 
 @dataclass(frozen=True)
@@ -53,7 +55,7 @@ class Exact:
 
     def __call__(self, *values: Any) -> Sequence[Any]:
         items = [*values, *self.literals]
-        if _PLAIN.issuperset(map(type, values)):
+        if _are_doubles(values):
             return items
         kinds = list(map(_element_type, values))
         convert = _converter(set(kinds))
@@ -63,6 +65,16 @@ class Exact:
                 if at not in stay and (at >= len(values) or type(number) in _PLAIN):
                     items[at] = convert(number, items[at])
         return items
+
+
+def _are_doubles(values: Sequence[Any], fewer_than: float = math.inf) -> bool:
+    """Whether they are plain numbers, and arrays of float64 with fewer points than that. It is asked at every call."""
+    for value in values:  # noqa: SIM110
+        if type(value) not in _PLAIN and (
+            type(value) is not np.ndarray or value.dtype is not _DOUBLE or value.size >= fewer_than
+        ):
+            return False
+    return True
 
 
 def _element_type(value: Any) -> type:
@@ -102,8 +114,11 @@ class Evaluator:
     branches: bool
 
     def __call__(self, kernel: Callable[..., list[Any]], values: tuple[Any, ...], *unused: Any) -> list[Any]:
-        if self.blockwise and not self.branches and _PLAIN.issuperset(map(type, values + unused)):
-            return kernel(*values)
+        if self.blockwise and not self.branches:
+            if _PLAIN.issuperset(map(type, values + unused)):
+                return kernel(*values)
+            if _are_doubles(values, self.blockwise.fewest_points) and values:
+                return self._broadcast(kernel(*values), values + unused)
         outputs = self.blockwise(values) if self.blockwise else None
         if outputs is None:
             numbers: Any = map(Floating(), values)
