@@ -92,10 +92,3 @@ def test_calls_are_gathered_and_no_register_lives_across_them(count):
     rolled = np.roll(points, -1, axis=0)
     expected = (np.exp(np.sin(points) * rolled) * np.cos(points) + abs(points * rolled)).sum(axis=0)
     np.testing.assert_allclose(program.compile(list(xs))(*points), expected, atol=1e-12)
-
-
-def test_divisions_are_spread_over_the_other_steps():
-    rows = [(Op.INPUT, 0, 0), (Op.INPUT, 1, 0)] + [(Op.DIV, 0, 1), (Op.DIV, 1, 0)] + [(Op.ADD, 0, 1)] * 100
-    code = program_of(rows, list(range(2, len(rows))), sympy.symbols("x y"))._code
-    first, second = np.flatnonzero(StepOrder(code).steps().kind == Step.DIV)
-    assert second - first >= 32

@@ -6,10 +6,5 @@ def stages(
     start: NDArray[np.int64], operands: NDArray[np.int32], order: NDArray[np.int32], is_call: NDArray[np.uint8]
 ) -> NDArray[np.int32]: ...
 def interleave(
-    start: NDArray[np.int64],
-    operands: NDArray[np.int32],
-    order: NDArray[np.int32],
-    latency: int,
-    division_time: NDArray[np.int32],
-    reach: int,
+    start: NDArray[np.int64], operands: NDArray[np.int32], order: NDArray[np.int32], latency: int
 ) -> None: ...

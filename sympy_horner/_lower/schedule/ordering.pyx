@@ -10,9 +10,8 @@ import numpy as np
 from ..._support.signals cimport check_signals
 
 cdef enum:
+    WINDOW = 32  # how far a step may move to fill the time in which another waits
     MOST_GATHERED = 64  # calls in a run, whose operands and results all wait in memory
-
-cdef int64_t NEVER = 1LL << 62
 
 
 cdef class _Orderer:
@@ -158,46 +157,30 @@ def stages(const int64_t[::1] start, const int32_t[::1] operands, const int32_t[
     return result
 
 
-def interleave(
-    const int64_t[::1] start,
-    const int32_t[::1] operands,
-    int32_t[::1] order,
-    int32_t latency,
-    const int32_t[::1] division_time,
-    int32_t reach,
-):
-    """Shuffle `order` locally, so that a step follows `latency` steps after its operands and need not wait.
-
-    A step with a `division_time` has the one divider to itself for that many steps, and its result takes as much
-    longer. No step overtakes one that is more than `reach` before it.
-    """
-    cdef int32_t size = order.shape[0], position, entered = 0, step
-    cdef int64_t i, now = 0, time, best_time, divider_free_at = 0
-    cdef vector[int64_t] ready_at
-    cdef vector[int32_t] window, original
+def interleave(const int64_t[::1] start, const int32_t[::1] operands, int32_t[::1] order, int32_t latency):
+    """Shuffle `order` locally, so that a step follows `latency` steps after its operands and need not wait."""
+    cdef int32_t size = order.shape[0], now, entered = 0, best_time, time
+    cdef vector[int32_t] ready_at, window, original
     cdef size_t k, best = 0
+    cdef int64_t i
     with nogil:
-        ready_at.assign(size, NEVER)
-        for position in range(size):
-            original.push_back(order[position])
-        for position in range(size):
-            check_signals(position)
-            while entered < size and (window.empty() or entered < window[0] + reach):
+        ready_at.assign(size, size + latency)
+        for now in range(size):
+            original.push_back(order[now])
+        for now in range(size):
+            check_signals(now)
+            while entered < size and (window.empty() or entered < window[0] + WINDOW):
                 window.push_back(entered)
                 entered += 1
-            best_time = NEVER
+            best_time = size + latency
             for k in range(window.size()):
-                step = original[window[k]]
-                time = max(now, divider_free_at) if division_time[step] else now
-                for i in range(start[step], start[step + 1]):
+                time = now
+                for i in range(start[original[window[k]]], start[original[window[k]] + 1]):
                     time = max(time, ready_at[operands[i]])
                 if time < best_time:
                     best, best_time = k, time
                 if time == now:
                     break
-            step = order[position] = original[window[best]]
-            ready_at[step] = best_time + latency + division_time[step]
-            if division_time[step]:
-                divider_free_at = best_time + division_time[step]
-            now = best_time + 1
+            order[now] = original[window[best]]
+            ready_at[order[now]] = now + latency
             window.erase(window.begin() + best)

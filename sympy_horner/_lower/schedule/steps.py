@@ -25,8 +25,6 @@ _MOST_SWEEPS, _FEWEST_SWEEPS, _MOST_VISITS = 150, 20, 800_000
 FEW_REGISTERS, MANY_REGISTERS = 16, 32  # x86 without AVX-512, and the others
 # How far a step follows its operands. Distance hides their latency, and takes registers.
 _DISTANCE = {FEW_REGISTERS: 2, MANY_REGISTERS: 6}
-_DIVISION_TIME = {FEW_REGISTERS: 20, MANY_REGISTERS: 36}  # in steps; also that of a square root
-_REACH = 128  # how far a step may move to fill the time in which another waits
 USABLE_REGISTERS = {FEW_REGISTERS: 15, MANY_REGISTERS: 29}  # the rest take operands on their way from memory
 
 
@@ -114,10 +112,7 @@ class StepOrder:
         keys = np.stack([operand, rank, stages(self._start, self._reads, order, clobbers)])
         if self._for_processor:
             order = order[np.lexsort(keys[:, order])]
-            is_root = np.isin(code.left[instructions], [i for i, f in enumerate(code.functions) if f.template.is_Pow])
-            divides = (code.op[instructions] == Op.DIV) | (code.op[instructions] == Op.CALL) & is_root & (rank == 0)
-            division_time = divides * np.int32(_DIVISION_TIME[registers])
-            interleave(self._start, self._reads, order, _DISTANCE[registers], division_time, _REACH)
+            interleave(self._start, self._reads, order, _DISTANCE[registers])
         order = order[np.lexsort(keys[:, order])]
         return replace(_link(code, instructions[order], self._kind, self._operands), clobbers=clobbers[order])
 
