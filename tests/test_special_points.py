@@ -40,15 +40,16 @@ PLAIN = {
     sympy.csch: lambda u: 1 / np.sinh(u),
     sympy.Heaviside: np.heaviside,
     sympy.Mod: np.mod,
-    sympy.Max: lambda *values: reduce(np.maximum, values),
-    sympy.Min: lambda *values: reduce(np.minimum, values),
     sympy.atan2: lambda v, u: np.arctan2(v + 0.0, u),
     sympy.Ge: operator.ge,
     sympy.Gt: operator.gt,
     sympy.Le: operator.le,
     sympy.Lt: operator.lt,
 }
-FUNCTIONS = [function for function in PLAIN if issubclass(function, sympy.Expr) and ROWS[function].rule]
+FUNCTIONS = [function for function in PLAIN if issubclass(function, sympy.Expr) and ROWS[function].rule] + [
+    sympy.Max,
+    sympy.Min,
+]
 
 
 def plain(expr, order=list):
@@ -73,7 +74,11 @@ def plain(expr, order=list):
         base = plain(expr.base, order)
         # A power of −0 is +0, and its square root is −0. Either will do.
         return np.sqrt(base) ** expr.exp.p if order is list else base ** plain(expr.exp, order)
-    return PLAIN[type(expr)](*(plain(arg, order) for arg in expr.args))
+    values = [plain(arg, order) for arg in expr.args]
+    if isinstance(expr, sympy.Max | sympy.Min):  # between 0 and −0, either will do
+        better = operator.gt if isinstance(expr, sympy.Max) else operator.lt
+        return reduce(lambda u, v: np.where(better(v, u) | np.isnan(v), v, u), order(values))
+    return PLAIN[type(expr)](*values)
 
 
 def random_expression(rng):
@@ -104,8 +109,13 @@ def random_expression(rng):
 def through(route, exprs, folder):
     args = [x, y, z]
     if route in ("lambdify", "cse"):
-        modules = [{"csch": PLAIN[sympy.csch]}, "scipy"]  # SymPy's own printer fails on csch(-x - y)
-        f = sh.lambdify(args, exprs) if route == "lambdify" else sympy.lambdify(args, exprs, modules, cse=sh.cse)
+        # These routes take functions from modules. SymPy's printer would rewrite cot and csch, with other signs.
+        modules = [{function.__name__: PLAIN[function] for function in (sympy.cot, sympy.csch, sympy.atan2)}, "scipy"]
+        f = (
+            sh.lambdify(args, exprs, modules)
+            if route == "lambdify"
+            else sympy.lambdify(args, exprs, modules, cse=sh.cse)
+        )
         return [np.broadcast_arrays(*f(*POINTS))]
     if route in ("CCodeGen", "FCodeGen"):
         f = generated_routine(getattr(sh, route)(), args, exprs, folder, NATIVE)
@@ -127,8 +137,9 @@ ROUTES = ["lambdify", "cse", "python", "jit", "jit strict", "jit parameters", "j
 def test_every_route_agrees_with_plain_evaluation(route, seed, tmp_path):
     rng = random.Random(f"{route} {seed}")
     exprs = [random_expression(rng) for _ in range(40)]
-    wanted, other = (np.array([plain(expr, order) for expr in exprs]) for order in (list, lambda items: items[::-1]))
-    is_settled = np.isclose(wanted, other, rtol=1e-13, atol=0)  # neither NaN nor a matter of the order of the terms
+    orders = list, lambda items: items[::-1], lambda items: items[1:] + items[:1], lambda items: items[-1:] + items[:-1]
+    wanted, *others = (np.array([plain(expr, order) for expr in exprs]) for order in orders)
+    is_settled = np.isclose(wanted, others, rtol=1e-13, atol=0).all(axis=0)  # not NaN, nor a matter of the order
     assert is_settled.mean() > 0.5
     for got in through(route, exprs, tmp_path):
         wrong = np.argwhere(is_settled & ~np.isclose(got, wanted, rtol=1e-12, atol=1e-13))
@@ -142,6 +153,14 @@ def test_the_last_step_of_a_sensitive_value(level):
     program = sh.optimize(exprs, level)
     for each in program, sh.optimize(program):
         assert each.compile([x, y, z])(1.0, 49.0, -1.0) == [0, np.inf, np.inf, np.inf, np.inf, 1, 1, np.inf]
+
+
+def test_sensitive_values_inside_a_branch_or_a_loop():
+    k, root = sympy.Symbol("k", integer=True), sqrt(y)
+    exprs = [sympy.Sum(floor(k / y), (k, 48, 49)), Piecewise((floor(root**3 / (7 * y)), y > 0), (0, True)), 1 / y]
+    exprs += [Piecewise((1 / (x * sympy.log(1 / y) - z * sympy.log(1 / y)), y > 0), (0, True))]
+    exprs += [Piecewise((floor(sympy.Abs(sqrt(y)) ** 3 / z / y), y > 0), (0, True))]
+    assert sh.optimize(exprs).compile([x, y, z])(7.0, 49.0, 7.0) == [1, 1, 1 / 49, np.inf, 1]
 
 
 @pytest.mark.parametrize("argument", [x * y, x + y])

@@ -75,7 +75,7 @@ def rewritings(expression: Expression, options: Options, cancels: bool, watch: W
 
 
 def to_code(graph: Graph, expression: Expression, always_divide: bool = False) -> Code:
-    return unmarked(_export(graph, expression, always_divide))
+    return unmarked(_export(graph, expression, always_divide), thrifty=always_divide)
 
 
 def written_code(expression: Expression, source: Source) -> Code:

@@ -11,6 +11,7 @@ from sympy import Add, Basic, Mul
 from .._ir.code import Code
 from .._ir.expression import Function
 from .._ir.sympy_trees import Fold, add, is_arithmetic, is_integer_power, multiply, operations, power, with_args
+from .._transform.sensitivity import sensitive_parts
 
 # No temporary can cut such an expression, so it has to stay shallow enough to be printed.
 _MAX_DEPTH = 24
@@ -27,13 +28,18 @@ def nest_templates(code: Code) -> Code:
 def _nested(function: Function) -> Function:
     if function.ops.additions == 0:
         return function
-    cost = operations()
+    cost, sensitive = operations(), {id(part) for part, _ in sensitive_parts(function.template)}
 
     def shorten(node: Basic, args: list[Basic]) -> Basic:
-        node = with_args(node, args)
+        is_sensitive, node = id(node) in sensitive, with_args(node, args)
         if type(node) is not Add or not is_arithmetic(node):
             return node
-        nested = _horner(list(map(_term, node.args)), _MAX_DEPTH)
+        terms = list(map(_term, node.args))
+        if is_sensitive and any(sign < 0 for _, powers in terms for _, sign in powers):
+            return node  # its quotients stay quotients
+        nested = _horner(terms, _MAX_DEPTH)
+        if is_sensitive and not nested.is_Add:  # its last step stays an addition
+            nested = add([node.args[0], _horner(terms[1:], _MAX_DEPTH)])
         return nested if cost(nested).total < cost(node).total else node
 
     template = Fold(shorten)(function.template)

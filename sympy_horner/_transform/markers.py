@@ -19,7 +19,8 @@ QUOTIENT = Function(sympy.Function("_true_division")(_P, _Q), (_P, _Q), OpCounts
 _MOST_FACTORS = 32
 
 
-def unmarked(code: Code) -> Code:
+def unmarked(code: Code, thrifty: bool = False) -> Code:
+    """If `thrifty`, no inner sum is computed a second time for the sake of its other sign."""
     markers = [index for index, function in enumerate(code.functions) if function in (SUM, QUOTIENT)]
     if not markers:
         return code
@@ -33,7 +34,7 @@ def unmarked(code: Code) -> Code:
             editor.replace(i, first)
         else:
             editor.define(i, Op.DIV, first, divisor[0])
-    sums.orient_terms()
+    sums.orient_terms(thrifty)
     return _refusing_zero_denominators(editor.finish())
 
 
@@ -75,8 +76,8 @@ class _Sums:
                 terms = [self._scaled(editor.op[step], term, other) for term in terms]
         return self._sum(editor.op[total], *terms, is_negated)
 
-    def orient_terms(self) -> None:
-        """Where it is free. (x + y) − z is +0 if z is 0 and the others cancel, but −(−x − y) − z is −0."""
+    def orient_terms(self, thrifty: bool) -> None:
+        """(x + y) − z is +0 if z is 0 and the others cancel, but −(−x − y) − z is −0."""
         editor = self._editor
         for total in [i for i in sorted(self._settled) if editor.op[i] in (Op.ADD, Op.SUB)]:
             terms = []
@@ -87,7 +88,7 @@ class _Sums:
             if any(editor.op[i] == Op.CONSTANT or (editor.op[i] == Op.INPUT and not minus) for i, minus in terms):
                 continue
             for (inner, minus), (other, other_minus) in sorted([terms, terms[::-1]], key=lambda pair: pair[0][1]):
-                if editor.op[inner] in (Op.ADD, Op.SUB) and not (minus and inner in self._settled):
+                if editor.op[inner] in (Op.ADD, Op.SUB) and not (thrifty and minus and inner in self._settled):
                     editor.define(total, Op.SUB if other_minus else Op.ADD, self._oriented([inner], minus), other)
                     break
 

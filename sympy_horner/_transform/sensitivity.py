@@ -29,19 +29,26 @@ class Sensitivity(IntEnum):
 @lru_cache(maxsize=4096)
 def operand_sensitivities(function: Function, of_result: Sensitivity = Sensitivity.NONE) -> tuple[Sensitivity, ...]:
     """One for each parameter."""
-    levels: dict[int, Sensitivity] = {}
     of_parameter = dict.fromkeys(function.parameters, Sensitivity.NONE)
-    stack = [(function.template, of_result)]
-    while stack:
-        node, level = stack.pop()
-        if levels.get(id(node), -1) >= level:
-            continue
-        levels[id(node)] = level
+    for node, level in sensitive_parts(function.template, of_result):
         if is_variable(node) and node in of_parameter:
             of_parameter[node] = max(of_parameter[node], level)
-        elif node.args:
-            stack.extend(zip(node.args, _of_arguments(node, level), strict=False))
     return tuple(of_parameter.values())
+
+
+def sensitive_parts(
+    template: sympy.Basic, of_result: Sensitivity = Sensitivity.NONE
+) -> Iterator[tuple[sympy.Basic, Sensitivity]]:
+    """A part comes again if its level rises."""
+    levels: dict[int, Sensitivity] = {}
+    stack = [(template, of_result)]
+    while stack:
+        node, level = stack.pop()
+        if levels.get(id(node), -1) < level:
+            levels[id(node)] = level
+            stack.extend(zip(node.args, _of_arguments(node, level), strict=True))
+            if level:
+                yield node, level
 
 
 def _of_arguments(node: sympy.Basic, level: Sensitivity) -> Iterator[Sensitivity]:

@@ -12,10 +12,21 @@ from sympy import Add, Basic, Mul, Pow, S
 from sympy.core.function import AppliedUndef
 from sympy.logic.boolalg import Boolean
 
+from ..._functions.row import sensitive_arguments
 from ..._ir.counts import OpCounts
 from ..._ir.expression import MAX_EXPONENT, Expression, ExpressionBuilder, Factor, Function, Number, Term
 from ..._ir.layout import Layout, take_apart
-from ..._ir.sympy_trees import add, is_arithmetic, is_variable, multiply, names_in, operations, power, with_args
+from ..._ir.sympy_trees import (
+    add,
+    is_arithmetic,
+    is_integer_power,
+    is_variable,
+    multiply,
+    names_in,
+    operations,
+    power,
+    with_args,
+)
 from .scopes import Scope, Survey, argument_scopes, can_enter
 
 Result = TypeVar("Result")
@@ -247,8 +258,10 @@ class _Reader:
         if not can_enter(expr) and not (expr.is_symbol and len(expr.args) > 1):
             template.complete &= expr.free_symbols <= scope.bound
             return expr
-        args = []
+        args, sensitive = [], set(map(id, sensitive_arguments(expr)))
         for arg, inner in zip(expr.args, argument_scopes(expr, scope), strict=True):
+            if inner != self._outermost:
+                inner = inner._replace(sensitive=id(arg) in sensitive or (inner.sensitive and is_integer_power(expr)))
             args.append((yield self._inside(arg, inner, template)))
         return with_args(expr, args)
 
@@ -258,13 +271,18 @@ class _Reader:
         for summand in Add.make_args(expr):
             moving, staying = [], []
             for part in summand.args if type(summand) is Mul and is_arithmetic(summand) else (summand,):
-                if part.is_commutative and self._survey.can_move(part, scope):
+                if scope.sensitive and is_integer_power(part) and part.exp.is_negative:  # it stays a division
+                    staying.append((yield self._around(part, scope, template)))
+                elif part.is_commutative and self._survey.can_move(part, scope):
                     moving.append(part)
                 else:
                     staying.append((yield self._inside(part, scope, template)))
             coefficients.setdefault(multiply(staying), []).append(multiply(moving))
         terms = []
-        for monomial, summands in coefficients.items():
+        groups = list(coefficients.items())
+        if scope.sensitive and len(groups) == 1:  # its last step stays an addition
+            groups = [(groups[0][0], [summand]) for summand in groups[0][1]]
+        for monomial, summands in groups:
             coefficient = add(summands)
             if not coefficient.is_Number:
                 coefficient = template.parameter((yield self._node(coefficient)), coefficient)

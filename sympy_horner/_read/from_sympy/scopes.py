@@ -61,6 +61,7 @@ class Scope(NamedTuple):
     guarded: bool = False  # it may never be evaluated
     integer: bool = False  # a limit or a subscript: integer arithmetic, which stays as it is
     eager: bool = False  # all branches of a Piecewise are evaluated
+    sensitive: bool = False  # inside a template, a value that goes into a jump, a pole or an edge
 
 
 def can_enter(node: Basic) -> bool:
