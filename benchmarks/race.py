@@ -22,6 +22,7 @@ import numpy as np
 import sympy
 from runtime import add_avx2_option, library
 from sympy.printing.c import C99CodePrinter
+from sympy.printing.numpy import SciPyPrinter
 
 import sympy_horner as sh
 
@@ -145,9 +146,16 @@ class Entry:
         return lambda: function(self.columns, out) or out
 
     def numpy(self, dtype: type = np.float64) -> Route:
-        function = sympy.lambdify(self.model.args, self.model.outputs, ["scipy", "numpy"], cse=True, docstring_limit=0)
-        rows = list(self.columns.astype(dtype, copy=False))
-        return lambda: function(*rows)
+        """The statements that sympy.lambdify(cse=True) writes."""
+
+        def write() -> str:
+            lines = self._statements(SciPyPrinter().doprint, "{} = {}", "rows[{}]", "out[{}] = {}")
+            head = "import numpy, scipy.constants, scipy.special\ndef f(rows, out):"
+            return "\n    ".join([head, *lines]) + "\n"
+
+        function, rows = self._module(self._text("numpy.txt", write)), list(self.columns.astype(dtype, copy=False))
+        out = [None] * len(self.model.outputs)
+        return lambda: function(rows, out) or out
 
 
 ROUTES: dict[str, Callable[[Entry], Route]] = {

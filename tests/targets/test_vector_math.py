@@ -80,6 +80,9 @@ def test_results_that_are_floats_are_exact(dtype):
     n = np.arange(int(np.log10(limits.tiny)), int(np.log10(limits.max)) + 1)
     assert_same_bits(function_of(sympy.floor(cfunctions.log10(x)), [x])(np.array([f"1e{k}" for k in n], dtype)), n)
 
+    powers = [b**n for b in (2, 3, 5, 7, 10) for n in range(54) if b**n <= largest and dtype is np.float64]
+    assert_same_bits(compiled(CASES["log"])(np.array(powers, dtype)), list(map(math.log, powers)))
+
     pi = dtype(np.pi)
     known = [("log", 1, 0), ("log", np.e, 1), ("exp", 0, 1), ("cos", 0, 1), ("cos", pi, -1), ("sin", pi / 2, 1)]
     known += [("acos", -1, pi), ("asin", 1, pi / 2), ("atan", 1, pi / 4), ("erf", 6, 1), ("tanh", 20, 1)]

@@ -147,7 +147,9 @@ def log_from(x: Term, d: Term) -> Term:
     """log(x), where d is its mantissa less one, perhaps to more digits than x has."""
     high, low = format_of(x).parts(_LOG_2)
     k, (s, t) = _exponent(x), _log_deficit(d)
-    return fma(k, high, d + fma(-s, t, k * low))
+    # With this care log(9)/log(3) is 2, as with the C library: both nearly always round correctly.
+    head = fma(k, high, d)
+    return head + fma(-s, t, fma(k, low, fma(k, high, -head) + d))
 
 
 def log(x: Term) -> Result:
