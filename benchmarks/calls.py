@@ -7,6 +7,7 @@ The routes of a table take turns, so that a busy machine slows them alike, and t
 
 import sys
 import time
+from collections import deque
 from collections.abc import Callable, Mapping
 
 import models
@@ -50,9 +51,10 @@ def ring(inputs: int, outputs: int, points: int) -> dict[str, Route]:
     exprs = [sum(q[j] * q[j - 1] + q[j - 2] for j in range(i, inputs, outputs)) + q[i % inputs] for i in range(outputs)]
     f, arrays = sh.lambdify(q, exprs, jit=True), [np.full(points, i + 0.5) for i in range(inputs)]
     block, rows = np.empty((outputs, points)), [np.empty(points) for _ in range(outputs)]
-    name = f"{inputs} arrays in, {outputs} out, of {points}"
+    name, kept = f"{inputs} arrays in, {outputs} out, of {points}", deque(maxlen=5)
     return {
         name: lambda: f(*arrays),
+        f"{name}, every result kept for a while": lambda: kept.append(f(*arrays)),
         f"{name}, `out=` one array": lambda: f(*arrays, out=block),
         f"{name}, `out=` a list": lambda: f(*arrays, out=rows),
     }
@@ -72,7 +74,6 @@ def overhead() -> None:
         "`gait`, `out=` one array": lambda: gait(*arrays, out=block),
         **ring(150, 20, 10),
         **ring(85, 85, 10),
-        **ring(85, 85, 3),
         **ring(10, 160, 10),
     }
     show("µs a call", best_seconds(routes, 200), 1e-6)

@@ -2,16 +2,20 @@
 
 import inspect
 import itertools
+import pickle
 import pickletools
+import sys
 from decimal import Decimal, localcontext
 from fractions import Fraction
 from functools import partial
+from pathlib import Path
 
 import mpmath
 import numpy as np
 import pytest
 import sympy as sp
 from sympy import Matrix, Piecewise, sin
+from sympy.codegen.cfunctions import Cbrt
 from sympy.physics.units import meter
 
 import sympy_horner as sh
@@ -216,3 +220,20 @@ def test_values_that_sympy_prints_wrongly(lambdify):
     f = lambdify(x, [sp.factorial(x), sp.loggamma(x - 1), sp.Heaviside(sp.sqrt(x))])
     with np.errstate(invalid="ignore"):
         np.testing.assert_allclose(f(np.array([-0.5, 3])), [[np.pi**0.5, 6], [np.nan, 0], [np.nan, 1]], atol=1e-15)
+    f = lambdify(x, [sp.binomial(x, x / 300), sp.ff(x, x / 300), sp.coth(2 * x), sp.csch(x**-7), Cbrt(-x)])
+    want = [mpmath.binomial(600, 2), 600 * 599, 1, 600**7, -mpmath.cbrt(600)]
+    assert f(600.0) == pytest.approx(list(map(float, want)), rel=1e-11)
+
+
+def test_corrections_give_way_to_the_modules():
+    assert sh.lambdify(x, sp.factorial(x) + sp.coth(x), [{"factorial": abs, "coth": abs}, "scipy"])(-2.0) == 4
+    assert sh.lambdify([x, y], sp.binomial(x, y))(2 + 1j, 2.0) == pytest.approx((2 + 1j) * (1 + 1j) / 2)
+
+
+@pytest.mark.skipif(sys.version_info[:2] != (3, 11), reason="a serialised function holds bytecode")
+def test_a_function_serialised_by_an_earlier_release():
+    pytest.importorskip("cloudpickle")
+    f = pickle.loads((Path(__file__).parents[1] / "data" / "pickles_60d189a" / "lambdified.pickle").read_bytes())
+    value, one, matrix = f(P, Q)
+    np.testing.assert_allclose(value, (P + Q / 3 + 1) ** 7 + np.sin(P), rtol=1e-12)
+    assert one.tolist() == [1] * 3 and matrix.tolist() == [[P.tolist()], [[2] * 3]]

@@ -194,8 +194,9 @@ def test_results_that_are_still_in_use_are_left_alone(size):
             assert reference is None or reference() is not result
 
 
-def test_memory_is_used_again():
-    g, a = sh.optimize([x + i for i in range(5)]).compile(), np.ones(100_000)
+@pytest.mark.parametrize("size", [1000, 100_000])
+def test_memory_is_used_again(size):
+    g, a = sh.optimize([x + i for i in range(5)]).compile(), np.ones(size)
     g(a)
     tracemalloc.start()
     try:

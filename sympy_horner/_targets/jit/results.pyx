@@ -4,7 +4,6 @@ cimport cython
 from cpython.complex cimport PyComplex_FromDoubles
 from cpython.list cimport PyList_GET_ITEM
 from cpython.object cimport Py_TYPE, PyObject
-from cpython.ref cimport Py_REFCNT
 from libc.string cimport memcmp, memcpy
 from libcpp.string cimport string
 
@@ -12,6 +11,11 @@ from .batch cimport COMPLEX, DOUBLE, SINGLE, bytes_of, item_of
 from .kernel cimport ALIGNMENT, aligned
 
 cnp.import_array()
+
+
+cdef extern from "Python.h":
+    Py_ssize_t Py_REFCNT(PyObject *item)  # of a pointer, so that asking adds no reference
+
 
 cdef enum:
     SMALLEST_LARGE = 1 << 17
@@ -31,7 +35,7 @@ cdef block_of(cnp.npy_intp size):
     if not SMALLEST_LARGE <= size <= MOST_KEPT_BYTES:
         return cnp.PyArray_SimpleNew(1, &size, cnp.NPY_UINT8)
     for i in reversed(range(len(kept))):
-        if Py_REFCNT(<object>PyList_GET_ITEM(kept, i)) == 1 and size <= len(kept[i]) <= 2 * size:
+        if Py_REFCNT(PyList_GET_ITEM(kept, i)) == 1 and size <= len(kept[i]) <= 2 * size:
             block = kept.pop(i)
             break
     else:
@@ -90,7 +94,7 @@ cdef class Arrays:
             if memcmp(cnp.PyArray_STRIDES(<cnp.ndarray>array), image + size, size):
                 return False
             image += 2 * size
-        return Py_REFCNT(<object>self.block) == len(self.arrays)
+        return Py_REFCNT(self.block) == len(self.arrays)
 
 
 cdef inline Py_ssize_t axes_bytes(PyObject *array) noexcept:

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import builtins
 import inspect
-from collections.abc import Iterable
+import re
+from collections.abc import Callable, Iterable
 from functools import cache
 from importlib import import_module
 from importlib.util import find_spec
@@ -32,6 +33,20 @@ _PRINTERS = {
     "math": "pycode.PythonCodePrinter",
 }
 _WIDEST_SUM = 100
+
+# Where SymPy's code is wrong below zero, at NaN or for large or small arguments, or names a function that is not there.
+# A name after `m.` is one of numpy or math, and `usual` is SymPy's code.
+_CORRECTIONS = {
+    "factorial": ("scipy", "special.gamma({0} + 1)"),
+    "binomial": ("scipy", "{usual} if m.iscomplexobj({0} + {1}) else special.binom({0}, {1})"),
+    "FallingFactorial": ("scipy", "{usual} if m.iscomplexobj({0} + {1}) else special.poch({0} - {1} + 1, {1})"),
+    "loggamma": ("scipy", "special.loggamma({0})"),
+    "Heaviside": ("scipy numpy", "m.select([m.less({0}, 0), m.equal({0}, 0), m.greater({0}, 0)], [0, {1}, 1], m.nan)"),
+    "Cbrt": ("scipy numpy", "m.cbrt({0})"),
+    "fma": ("scipy numpy math", "{0}*{1} + {2}"),
+    "coth": ("scipy numpy math", "1/m.tanh({0})"),
+    "csch": ("scipy numpy math", "1/m.sinh({0})"),
+}
 
 
 class Modules:
@@ -119,6 +134,19 @@ def number_text(number: sympy.Number, library: str) -> str | None:
         return None
 
 
+def _correction(text: str, usual: Callable[[Any, sympy.Basic], str]) -> Callable[[Any, sympy.Basic], str]:
+    def method(printer: Any, expr: sympy.Basic) -> str:
+        if type(expr).__name__ in printer._settings["user_functions"]:
+            return usual(printer, expr)
+        modules = {"m": getattr(printer, "_module", "math"), "special": "scipy.special"}
+        imported = re.sub(r"(\w+)\.(\w+)", lambda name: printer._module_format(f"{modules[name[1]]}.{name[2]}"), text)
+        operands = (printer._print(arg) if arg.is_Symbol else f"({printer._print(arg)})" for arg in expr.args)
+        source = imported.format(*operands, usual=usual(printer, expr) if "{usual}" in text else "")
+        return source if re.fullmatch(r"\w+\([^()]*\)", source) else f"({source})"
+
+    return method
+
+
 @cache
 def _printer_class(library: str) -> type:
     module, name = _PRINTERS[library].split(".")
@@ -134,23 +162,6 @@ def _printer_class(library: str) -> type:
         def _print_Lambda(self, expr: sympy.Lambda) -> str:
             return f"(lambda {', '.join(map(self._print, expr.variables))}: {self._print(expr.expr)})"
 
-        def _print(self, expr: Any, **settings: Any) -> str:
-            """SymPy's choice is wrong for these, below zero or at NaN."""
-            name = type(expr).__name__
-            if name in self._settings["user_functions"] or library not in ("scipy", "numpy", "math"):
-                return super()._print(expr, **settings)
-            if name == "factorial" and library == "scipy":
-                expr = sympy.gamma(expr.args[0] + 1, evaluate=False)
-            elif name == "loggamma" and library == "scipy":
-                return f"{self._module_format('scipy.special.loggamma')}({self._print(expr.args[0])})"
-            elif name == "loggamma":
-                return f"({super()._print(expr)} if {self._print(expr.args[0])} >= 0 else {self._print(sympy.nan)})"
-            elif name == "Heaviside":
-                x, at_zero = expr.args
-                signs = sympy.Lt(x, 0, evaluate=False), sympy.Eq(x, 0, evaluate=False), sympy.Gt(x, 0, evaluate=False)
-                expr = sympy.Piecewise(*zip((0, at_zero, 1, sympy.nan), (*signs, True), strict=True), evaluate=False)
-            return super()._print(expr, **settings)
-
         def _print_Add(self, expr: sympy.Add, **settings: Any) -> str:
             """Python's compiler recurses on the length of a sum."""
             if len(expr.args) <= _WIDEST_SUM:
@@ -159,5 +170,9 @@ def _printer_class(library: str) -> type:
             parts = (sympy.Add._from_args(expr.args[at : at + step]) for at in range(0, len(expr.args), step))
             return " + ".join(f"({self._print(part)})" for part in parts)
 
+    for function, (libraries, text) in _CORRECTIONS.items():
+        if library in libraries.split():
+            method = f"_print_{function}"
+            setattr(Printer, method, _correction(text, getattr(Printer, method, Printer._print_Function)))
     Printer.__name__ = Printer.__qualname__ = name
     return Printer

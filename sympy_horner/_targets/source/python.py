@@ -21,7 +21,7 @@ from .identifiers import Namer, check_function_name
 from .spelling import OPERATORS, Spelling, computed_lines, header, needs_helper, total_of
 from .statements import Call, Leaf, write_statements
 
-_OWN_NAMES = r"out|[tv]\d+|ValueError|OverflowError|TypeError|abs|float|len|range|int|scipy"
+_OWN_NAMES = r"out|[tv]\d+|ValueError|OverflowError|TypeError|isinstance|abs|float|len|range|int|scipy"
 _PRIMITIVES = {"re": "real", "im": "imag", "select": "where"} | {op: f"logical_{op}" for op in ("not", "and", "or")}
 
 
@@ -72,10 +72,10 @@ def _each(function, values):
     def one(value):
         try:
             return function(value)
-        except OverflowError:
-            return math.inf
-        except ValueError:
-            return math.inf if value == 0 else math.nan
+        except (OverflowError, ValueError) as error:
+            if isinstance(error, ValueError) and value != 0:
+                return math.nan
+            return math.copysign(math.inf, value) if function is math.gamma else math.inf
 
     return numpy.vectorize(one, otypes=[float])(values)
 """
@@ -168,15 +168,15 @@ class _Module:
         for at in np.flatnonzero(code.op == Op.CONSTANT):
             text = python_literal(code.numbers[code.left[at]])
             numbers[code.left[at]] = f"{self._dtype}({text})" if self._is_complex else text
-        lines, outputs = write_statements(
+        lines, _ = write_statements(
             code,
             [Leaf(name, name, True) for name in names],
             numbers,
             [self._call(index) for index in range(len(code.functions))],
             map("t{}".format, count()).__next__,
+            "out[{}]",
         )
         yield from (f"    {line}" for line in lines)
-        yield from (f"    out[{i}] = {output}" for i, output in enumerate(outputs))
 
     def _unpack(self, pattern: Pattern, value: str) -> Iterator[str]:
         if isinstance(pattern, Block):

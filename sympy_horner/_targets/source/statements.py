@@ -13,6 +13,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._ir.code import Code, Op
+from ..._lower.schedule.ordering import order_steps
+from ..._transform.editing import operand_lists
 from ..to_sympy import MAX_DEPTH, MAX_OPERANDS
 
 _INPUT, _CONSTANT, _NEG, _ADD, _SUB, _MUL, _DIV, _CALL = map(int, Op)
@@ -54,17 +56,26 @@ class _Text(NamedTuple):
 
 
 def write_statements(
-    code: Code, leaves: Sequence[Leaf], numbers: Sequence[str], calls: Sequence[Call], fresh: Callable[[], str]
+    code: Code,
+    leaves: Sequence[Leaf],
+    numbers: Sequence[str],
+    calls: Sequence[Call],
+    fresh: Callable[[], str],
+    target: str | None = None,
 ) -> tuple[list[str], list[str]]:
-    """The statements, and the source of each output.
+    """The statements, and the source of each output. With the format `target`, each is assigned once it is known.
 
     A value that is used once is written in place. A temporary's name is reused, which releases its array.
     """
     rows = list(zip(code.op.tolist(), code.left.tolist(), code.right.tolist(), strict=True))
     operands = code.call_operands.tolist()
-    texts: list[_Text] = []
-    assignments: list[tuple[int, str]] = []
-    for index, ((op, left, right), uses) in enumerate(zip(rows, _uses(code, rows, calls), strict=True)):
+    uses, texts = _uses(code, rows, calls), [_Text("")] * len(rows)
+    assignments: list[tuple[int | str, str]] = []
+    targets: dict[int, list[str]] = {}
+    for at, output in enumerate(code.outputs.tolist() if target else ()):
+        targets.setdefault(output, []).append(str(target).format(at))
+    for index in _order(code):
+        op, left, right = rows[index]
         if op == _INPUT:
             text, is_cheap = _Text(leaves[left].source), leaves[left].is_name
         elif op == _CONSTANT:
@@ -82,11 +93,20 @@ def write_statements(
             text, is_cheap = _call(call, parts), call.is_closure
         else:
             text, is_cheap = _binary(op, texts[left], texts[right]), False
-        if not is_cheap and (uses > 1 or text.depth > MAX_DEPTH or text.size > MAX_OPERANDS):
+        if not is_cheap and (uses[index] > 1 or text.depth > MAX_DEPTH or text.size > MAX_OPERANDS):
             assignments.append((index, text.source))
             text = _Text(f"\0{index}\0")
-        texts.append(text)
-    return _allocate(assignments, [texts[output].source for output in code.outputs.tolist()], fresh)
+        texts[index] = text
+        assignments.extend((name, text.source) for name in targets.get(index, ()))
+    return _allocate(assignments, [] if target else [texts[at].source for at in code.outputs.tolist()], fresh)
+
+
+def _order(code: Code) -> list[int]:
+    """The leaves, and then the rest so that few values are alive at a time."""
+    start, operand = operand_lists(code)
+    is_leaf = code.op <= _CONSTANT
+    order = order_steps(np.concatenate([[0], np.cumsum(~is_leaf[operand])])[start], operand[~is_leaf[operand]])
+    return [*np.flatnonzero(is_leaf).tolist(), *order[~is_leaf[order]].tolist()]
 
 
 def inputs_read_exactly(code: Code, calls: Sequence[Call]) -> set[int]:
@@ -144,7 +164,7 @@ def _call(call: Call, operands: list[_Text]) -> _Text:
 
 
 def _allocate(
-    assignments: list[tuple[int, str]], outputs: list[str], fresh: Callable[[], str]
+    assignments: list[tuple[int | str, str]], outputs: list[str], fresh: Callable[[], str]
 ) -> tuple[list[str], list[str]]:
     last_read: dict[str, int] = {}
     for line, source in zip(count(), [*(source for _, source in assignments), " ".join(outputs)]):
@@ -159,7 +179,7 @@ def _allocate(
     for (index, source), dead in zip(assignments, dying, strict=False):
         source = _TEMPORARY.sub(lambda match: names[match[1]], source)
         free.extend(names[temporary] for temporary in dead)
-        names[str(index)] = free.pop() if free else fresh()
+        names[str(index)] = index if isinstance(index, str) else free.pop() if free else fresh()
         lines.append(f"{names[str(index)]} = {source}")
     outputs = [_TEMPORARY.sub(lambda match: names[match[1]], source) for source in outputs]
     return lines, outputs
