@@ -124,7 +124,7 @@ _bessel = partial(define, arity=2, has_order=True, points=[(0, 1e6), (1, 30), (-
 _bessel(sympy.besselj, on_terms(special.bessel("jn")), text="BesselJ bessel_j bessel_jn cyl_bessel_j", sensitive=(0,),
         c="jn", fortran="bessel_jn(int({0}), {1})", python="scipy.special.jv")
 _bessel(sympy.bessely, on_terms(special.bessel("yn")), text="BesselY bessel_y bessel_yn cyl_neumann", sensitive=True,
-        c="yn", fortran="bessel_yn(int({0}), {1})", python="scipy.special.yn")
+        c="yn", fortran="bessel_yn(int({0}), {1})", python="scipy.special.yv")
 define(sympy.besseli, arity=2, text="BesselI bessel_i cyl_bessel_i", sensitive=True)
 define(sympy.besselk, arity=2, text="BesselK bessel_k cyl_bessel_k", sensitive=True)
 define(sympy.polylog, arity=2, text="PolyLog", sensitive=True)

@@ -69,13 +69,13 @@ FLOAT128 = NumberType("quadruple", (113,), 16384, 16, "_Float128", "f128", "f128
 
 DTYPES = {"float32": FLOAT32, "float64": FLOAT64, "longdouble": LONG_DOUBLE, "float128": FLOAT128}
 # NumPy's float128 is its long double.
-_CLASSES = {np.float32: FLOAT32, np.float64: FLOAT64, float: FLOAT64, np.longdouble: LONG_DOUBLE}
+_CLASSES: dict[Any, NumberType] = {np.float32: FLOAT32, np.float64: FLOAT64, float: FLOAT64, np.longdouble: LONG_DOUBLE}
 
 
 def number_type(dtype: Any) -> NumberType:
     """For a name, or one of NumPy's types."""
     key = dtype.type if isinstance(dtype, np.dtype) else dtype
-    found = {**DTYPES, **_CLASSES}.get(key) if isinstance(key, str | type) else None
+    found = (_CLASSES | DTYPES).get(key) if isinstance(key, str | type) else None
     if found is None:
         raise ValueError(f"dtype must be one of {', '.join(map(repr, DTYPES))}, not {dtype!r}")
     return found

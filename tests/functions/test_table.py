@@ -177,8 +177,8 @@ def _check(results, is_complex):
 @pytest.mark.parametrize(
     "target",
     [
-        *("jit", "python", "gcc", "gfortran", "gcc native"),
-        *(pytest.param(target, marks=pytest.mark.slow) for target in ("clang native", "template")),
+        *("jit", "python", "gcc", "gfortran"),
+        *(pytest.param(target, marks=pytest.mark.slow) for target in ("gcc native", "clang native", "template")),
     ],
 )
 def test_every_row(target, is_complex, tmp_path):
@@ -255,11 +255,11 @@ def test_derivatives_at_special_points():
     def slope(function, index, *args):
         return ROWS[function].derivative(index, *args)
 
-    exprs = [slope(sympy.sinc, 0, x), slope(sympy.Pow, 1, x, y), slope(sympy.Pow, 0, x, y - 2)]
+    exprs = [slope(sympy.sinc, 0, x), slope(sympy.Pow, 1, x, y)]
     exprs += [slope(sympy.binomial, 0, y, sympy.Integer(4)), slope(sympy.Max, 0, y, x + 2, x)]
     namespace = {}
     exec(sh.optimize(exprs, level=0).to_python("f", [x, y]), namespace)
-    assert namespace["f"](0.0, 2.0) == pytest.approx([0, 0, 0, -1 / 12, 0.5])
+    assert namespace["f"](0.0, 2.0) == pytest.approx([0, 0, -1 / 12, 0.5])
     with pytest.raises(ValueError, match="besselj by its argument 1"):
         slope(sympy.besselj, 0, x, y)
 

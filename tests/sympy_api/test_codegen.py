@@ -1,6 +1,7 @@
 """The C printer, the generators for codegen and autowrap, and ufuncify, through real compilers."""
 
 import ctypes
+import random
 import shutil
 import subprocess
 
@@ -15,6 +16,7 @@ from sympy.utilities.codegen import CodeGenError, InputArgument, Result, Routine
 
 import sympy_horner as sh
 from tests.support.sympy_oracle import Point
+from tests.support.targets import generated_routine
 
 x, y, x0, k = sp.symbols("x y x0 k")
 n, m = sp.symbols("n m", integer=True)
@@ -157,6 +159,39 @@ def test_codegen_writes_a_sum_as_a_loop(generator, tmp_path):
     f.restype = ctypes.c_double
     values = [ctypes.byref(value) if first else value for value in (ctypes.c_double(0.25), ctypes.c_int(2))]
     assert f(np.array([1.0, 2, 3, 4]).ctypes, *values) == pytest.approx(1 + 0.25 + 0.25**2 - 0.75)
+
+
+def random_choices(rng, depth):
+    """Nested branches, whose parts are shared and are not defined everywhere."""
+    if not depth:
+        return rng.choice([x, y, x - y, x * y + 1, sp.Integer(2)])
+    a, b, c = (random_choices(rng, depth - 1) for _ in range(3))
+    return rng.choice(
+        [
+            lambda: a * b - c / (x**2 + 1),
+            lambda: sp.Max(x, y) * a + sp.sign(x) * sp.floor(y) * b,
+            lambda: Piecewise((a * sp.log(x) ** 2, x > 0), (b * sp.Mod(y, 3), y > x), (sp.sinc(y) * c, True)),
+            lambda: Piecewise(
+                (a, y < -1), (sqrt(y + 1) ** 3 * b, x * y < 1), (c * sp.binomial(x, 2), x > 1), (a, True)
+            ),
+        ]
+    )()
+
+
+def test_random_branches(tmp_path):
+    rng, printer = random.Random(0), sh.HornerCodePrinter()
+    exprs = [random_choices(rng, 2) for _ in range(12)]
+    points = [(a, b) for a in (-1.5, 0, 0.75, 2) for b in (-2.25, 0, 0.75, 3)]
+    wanted = [[float(expr.subs({x: Rational(a), y: Rational(b)})) for expr in exprs] for a, b in points]
+    for generator in sh.CCodeGen(), sh.FCodeGen():
+        f = generated_routine(generator, [x, y], exprs, tmp_path)
+        np.testing.assert_allclose(list(map(f, points)), wanted, rtol=1e-12, atol=1e-13)
+    body = "".join(f"out[{i}] = {printer.doprint(expr)};" for i, expr in enumerate(exprs))
+    source = f"#include <math.h>\nvoid f(double x, double y, double *out) {{ {body} }}"
+    f, got = build(tmp_path, "gcc", [("f.c", source)], C_FLAGS).f, np.zeros(len(exprs))
+    for point, row in zip(points, wanted, strict=True):
+        f(*map(ctypes.c_double, point), got.ctypes)
+        np.testing.assert_allclose(got, row, rtol=1e-12, atol=1e-13)
 
 
 def test_printer_writes_nothing_that_cannot_compile():

@@ -1,6 +1,7 @@
 """What only compiled languages have: number types, templates, kept roundings, set-up functions and sparse patterns."""
 
 import ctypes
+import platform
 import re
 import shutil
 import subprocess
@@ -31,6 +32,10 @@ from tests.support.targets import (
 x, y, z, m, g = sympy.symbols("x y z m g")
 
 
+def slow(values):
+    return pytest.param(*(values if isinstance(values, tuple) else [values]), marks=pytest.mark.slow)
+
+
 def run(compiler, source, folder, flags=()):
     """The words that a main program prints."""
     if not shutil.which(compiler):
@@ -55,7 +60,7 @@ AT_THRESHOLD = [
 EQUAL = np.repeat(np.random.default_rng(0).uniform(0.1, 3, (2, 37)), 2, axis=0)
 
 
-@pytest.mark.parametrize("target", ["gcc", "clang", "gfortran", "template"])
+@pytest.mark.parametrize("target", ["gcc", "gfortran", slow("clang"), slow("template")])
 def test_sensitive_sums_are_not_fused(target, tmp_path):
     program = sh.optimize(AT_THRESHOLD)
     assert_values(target, program, [x, y, z, m], EQUAL, np.zeros((5, 37)), tmp_path, NATIVE)
@@ -80,7 +85,7 @@ def test_other_sums_are_left_to_the_compiler():
     assert "_ONE" not in program.to_c() and "_one" not in program.to_fortran()
 
 
-@pytest.mark.parametrize("target", ["gcc", "clang", "gfortran", "template", "jit"])
+@pytest.mark.parametrize("target", ["gcc", "gfortran", "jit", slow("clang"), slow("template")])
 def test_strict_gives_the_same_bits(target, tmp_path):
     polynomial = sympy.expand((x - 2 * y + z / 3) ** 4)
     exprs = [polynomial, x / y, z / y, x * z / y + sqrt(x * y + z), Piecewise((x * y - z * x, x > y), (x**2 + z, True))]
@@ -96,22 +101,44 @@ def test_strict_gives_the_same_bits(target, tmp_path):
 # Vector functions
 
 
-@pytest.mark.parametrize("compiler", ["gcc", "clang", "g++"])
-@pytest.mark.parametrize("dtype", ["float64", "float32"])
-def test_vector_functions(compiler, dtype, tmp_path):
+@pytest.mark.parametrize(
+    ("compiler", "dtype", "flag"),
+    [
+        ("gcc", "float32", "-O2"),
+        ("clang", "float64", "-O2"),
+        *map(slow, [("g++", "float64", "-O3"), ("clang", "float32", "-O2"), ("gcc", "float64", "-mno-avx512f")]),
+    ],
+)
+def test_vector_functions(compiler, dtype, flag, tmp_path):
+    if flag.startswith("-m") and platform.machine() != "x86_64":
+        pytest.skip("needs an x86 processor")
     exprs = [
         sin(x) * cos(x),
         cos(y) + 2 * sin(y),
-        exp(-x * y),
+        exp(-x * y) + exp(-x * x),
+        (y + 1) ** 0.3 + (y + 2) ** 0.7,
         Piecewise((sympy.log(x) * y**x, x > 0), (floor(x), True)),
     ]
     points = np.array([[0.5, -2.5, 1e9, 0, 3, 7, 0.25, -1, 1.5] * 2, [1.5, 2, 1, 4, 0.5, 1e12, 3, 2, 1] * 2], dtype)
     expected = python_function(sh.optimize(exprs).to_python())(*points)
     rtol = 20 * np.finfo(dtype).eps
     big = ~(np.abs(expected) < np.finfo(dtype).max)
-    for got in evaluate(compiler, sh.optimize(exprs), [x, y], points, tmp_path, NATIVE, dtype=dtype):
+    for got in evaluate(compiler, sh.optimize(exprs), [x, y], points, tmp_path, [*NATIVE, flag], dtype=dtype):
         np.testing.assert_allclose(got[~big], np.array(expected)[~big], rtol=rtol, atol=1e-37)
         np.testing.assert_array_equal(got[:, :9], got[:, 9:])
+
+
+@pytest.mark.parametrize("flags", [[], ["-march=native"]], ids=["plain", "native"])
+def test_batch_of_a_short_program(flags, tmp_path):
+    """Two vectors go at once. The place of a point does not matter, and the outputs may replace the arguments."""
+    exprs = [sin(x) - y * cos(x), Piecewise((sympy.log(x) * y - 1, x > 0), (sqrt(x**2 - y**2), True))]
+    f = build("gcc", sh.optimize(exprs).to_c(), tmp_path, ["-O2", "-ffp-contract=fast", *flags]).f_batch
+    few = np.array([[0.5, -0.7, 1e22, -3, 2], [1.5, 0.7, 1, 2, 0]])
+    points, out = np.tile(few, 9), np.zeros((2, 45))
+    f(ctypes.c_size_t(45), points.ctypes, out.ctypes)
+    np.testing.assert_allclose(out[:, :5], exact_values(exprs, [x, y], few), rtol=1e-14)
+    f(ctypes.c_size_t(45), points.ctypes, points.ctypes)
+    np.testing.assert_array_equal(points, np.tile(out[:, :5], 9))
 
 
 def test_complex_vectors_divide_as_c_does(tmp_path):
@@ -246,7 +273,7 @@ inline Residue operator/(Residue a, Residue b) {
 """
 
 
-@pytest.mark.parametrize("compiler", ["g++", pytest.param("clang++", marks=pytest.mark.slow)])
+@pytest.mark.parametrize("compiler", ["g++", slow("clang++")])
 def test_template_with_three_kinds_of_numbers(compiler, tmp_path):
     t = sympy.Symbol("T")
     smooth = sympy.pi * sin(x * t) / 3 + Rational(7**40, 3**70) * x**2 + Piecewise((sqrt(x), t > 0), (0.1 * x, True))
@@ -266,7 +293,8 @@ def test_template_with_three_kinds_of_numbers(compiler, tmp_path):
         c_batch(1, r, r + 2);
         long double w[3] = {0.75, 2};
         a(w, w + 2);
-        std::printf("%.17g %.17g %.17g %.17g %lld %.25Lg", d[2].value, d[2].slope, z[2].real(), z[2].imag(), r[2].value, w[2]);
+        std::printf("%.17g %.17g %.17g %.17g ", d[2].value, d[2].slope, z[2].real(), z[2].imag());
+        std::printf("%lld %.25Lg", r[2].value, w[2]);
     }"""
     *floats, residue, wide = run(compiler, "".join([*headers, headers[0], NUMBERS, main]), tmp_path)
     point = {x: Rational(3, 4), t: 2}
@@ -277,6 +305,7 @@ def test_template_with_three_kinds_of_numbers(compiler, tmp_path):
     assert int(residue) == exact.p * pow(exact.q, -1, prime) % prime
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("expr", "type", "message"),
     [(sympy.pi * x, "Residue", "not rational"), (I * x, "double", "needs std::complex"), (x / 3, "int", "not a whole")],
@@ -291,6 +320,7 @@ def test_template_refuses_a_type_without_its_constants(expr, type, message, tmp_
 
 
 def with_parameters(program, parameters):
+    """Without optimising again."""
     return sh.Program(replace(program._code, parameters=tuple(parameters)), program._layout, program.report)
 
 
@@ -320,12 +350,12 @@ def test_set_up(compiler, parameters, dtype, tmp_path):
     exprs, args = [sqrt(g / m) * sin(x) + m * y, exp(m), g, x * y, 2], [m, x, z, y, g]
     points = np.array([[1.5] * 3, [0.25, 1, 2], [9] * 3, [3, -1, 0], [9.75] * 3], dtype)
     points[[arg in parameters for arg in args]] = points[[arg in parameters for arg in args], :1]
-    program = with_parameters(sh.optimize(exprs), parameters)
+    program = sh.optimize(exprs, parameters=parameters)
     got = staged(compiler, program, args, parameters, points, tmp_path)
     np.testing.assert_allclose(got, exact_values(exprs, args, points), rtol=1e-14)
 
 
-@pytest.mark.parametrize("compiler", ["gcc", "gfortran"])
+@pytest.mark.parametrize("compiler", ["gcc", slow("gfortran")])
 def test_set_up_of_a_long_program(compiler, tmp_path):
     program, args, points, _ = random_program(5, 700)
     points[:2] = points[:2, :1]
@@ -333,11 +363,11 @@ def test_set_up_of_a_long_program(compiler, tmp_path):
     np.testing.assert_allclose(got, python_function(program.to_python())(*points), rtol=1e-9)
 
 
-@pytest.mark.parametrize("compiler", ["gcc", "g++", "gfortran"])
+@pytest.mark.parametrize("compiler", ["gcc", slow("g++"), "gfortran"])
 def test_sparse_pattern_and_set_up_together(compiler, tmp_path):
     matrix = sympy.SparseMatrix(3, 4, {(0, 1): x * sin(m), (0, 3): 5, (2, 0): x + m})
     outputs, layout = take_apart((x, matrix), sparse=True)
-    flat = with_parameters(sh.optimize(outputs), [m])
+    flat = sh.optimize(outputs, parameters=[m])
     program = sh.Program(flat._code, layout, flat.report)
     main = """
         #include <stdio.h>
@@ -401,6 +431,7 @@ def test_every_name_in_the_c_headers_is_refused_or_compiles(tmp_path):
     build("gcc", includes + "".join(accepted), tmp_path, ["-std=gnu17", "-Wno-pedantic"])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("compiler", ["gcc", "gfortran"])
 def test_names_that_only_look_taken(compiler, tmp_path):
     program = sh.optimize(sqrt(1 - x**2) * sin(x) * cos(x))

@@ -29,10 +29,13 @@ class Foreign(NamedTuple):
 
 
 class BlockFormula:
-    """Lines of the ops "leaf" and "foreign" have an index into `foreign`. `is_foreign` adds functions to those."""
+    """Lines of the ops "leaf" and "foreign" have an index into `foreign`. `is_foreign` adds functions to those.
 
-    def __init__(self, block: Block, bits: int, is_foreign: Callable[[Basic], bool]) -> None:
-        self.block, self.is_foreign = block, is_foreign
+    With `keeps_i`, so is the imaginary unit where it stands alone.
+    """
+
+    def __init__(self, block: Block, bits: int, is_foreign: Callable[[Basic], bool], keeps_i: bool) -> None:
+        self.block, self.is_foreign, self._keeps_i = block, is_foreign, keeps_i
         self.builder = builder = FormulaBuilder(False, bits)
         self.foreign: list[Foreign] = []
         code = block.code
@@ -61,7 +64,8 @@ class BlockFormula:
 
     def add(self, foreign: Foreign, *operands: int) -> int:
         builder = self.builder
-        is_complex = variable_of(foreign.node) in self.block.complex_names or self._has_complex(operands)
+        is_complex = foreign.node is sympy.I or variable_of(foreign.node) in self.block.complex_names
+        is_complex = is_complex or self._has_complex(operands)
         self.foreign.append(foreign)
         op = "foreign" if operands or foreign.is_call else "leaf"
         return builder.foreign(op, Type.COMPLEX if is_complex else Type.REAL, len(self.foreign) - 1, *operands)
@@ -71,6 +75,9 @@ class BlockFormula:
 
     def _call(self, call: int, operands: list[int]) -> int:
         """A function is complex only if something complex goes into it."""
+        code = self.block.code
+        if code.functions[code.left[call]].template is sympy.I and self._keeps_i:
+            return self.add(Foreign(sympy.I))
         self.builder.is_complex = self._has_complex(operands)
         try:
             return _Lowerer(self, call, operands).line()

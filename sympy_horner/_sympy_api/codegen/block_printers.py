@@ -59,7 +59,7 @@ class _BlockPrinter(CodePrinter):
         raise NotImplementedError
 
     def _print_Block(self, block: Block) -> str:
-        formula = BlockFormula(block, self._number.bits, self._is_the_callers)
+        formula = self._formula(block, self._is_the_callers)
         if not block.targets:
             return self._bare(formula)
         names = _fresh_names(block.taken)
@@ -77,6 +77,9 @@ class _BlockPrinter(CodePrinter):
         opening, closing = self._get_loop_opening_ending(block.indices)
         return self._enclosed([*opening, *self._preamble(writer, one if is_used else None), *lines, *closing], block)
 
+    def _formula(self, block: Block, is_foreign: Callable[[Basic], bool]) -> BlockFormula:
+        return BlockFormula(block, self._number.bits, is_foreign, keeps_i=self.language == "C")
+
     def _enclosed(self, lines: list[str], block: Block) -> str:
         return "\n".join(lines)
 
@@ -88,7 +91,7 @@ class _BlockPrinter(CodePrinter):
             reads = zip(line.operands, count_reads(spelling, line, lines), strict=True)
             sizes.append(1 + sum(sizes[i] * times for i, times in reads))
         if sizes[formula.results[0]] > _LARGEST_BARE_EXPRESSION or any(line.op == "loop" for line in lines):
-            formula = BlockFormula(formula.block, self._number.bits, _needs_temporaries)
+            formula = self._formula(formula.block, _needs_temporaries)
         return self._write(formula, f"(volatile {self._number.c}){{1}}", None).results[0]
 
     def _write(self, formula: BlockFormula, one: str, name: Callable[[int], str] | None, pinned: Any = ()) -> Writer:
@@ -201,6 +204,7 @@ class CBlockPrinter(_BlockPrinter, C99CodePrinter):
 
 
 class FortranBlockPrinter(_BlockPrinter, FCodePrinter):
+    declarations: list[str]  # of the last Block
     _number = FLOAT64
     _to_real, _to_integer = "dble({})", "int({})"
 

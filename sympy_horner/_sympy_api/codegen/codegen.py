@@ -68,7 +68,7 @@ class _Optimizing(codegen.CodeGen):
 
     def _printed(self, routine: codegen.Routine, result_name: str, **settings: Any) -> Iterator[tuple[Any, ...]]:
         """Each statement, with its constants, its unknown functions and its text."""
-        settings, called = {"human": False, "strict": False, **settings}, set()
+        settings, called = {"human": False, "strict": False, **settings}, set[str]()
         for statement in self._body(routine, result_name):
             yield statement, *self._printer_method_with_settings("doprint", settings, statement)
             called |= self.printer.called if isinstance(statement, Block) else set()

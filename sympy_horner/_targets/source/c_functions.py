@@ -94,7 +94,7 @@ class Functions:
         """`prefix` leads the names that all entry points of the file share."""
         self.entry, self.dialect, self.prefix = entry, dialect, prefix
         steps = entry.order.steps()
-        self.steps, self.is_huge = steps, len(steps.kind) > _HUGE_STEPS
+        self.is_huge = len(steps.kind) > _HUGE_STEPS
         self._plan = self.schedule(steps, _LARGEST_CHUNK)
         self.is_long = len(self._plan.chunks) > 1
         self.numbers = dialect.spelling.numbers(entry.code, self._plan)

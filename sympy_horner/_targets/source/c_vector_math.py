@@ -17,9 +17,11 @@ from .spelling import OPERATORS, Spelling
 Parts = tuple[str, str | None]  # of a complex number; a real one has no second
 
 # In all source here, @ stands for the prefix of the file's names.
-HAS_FMA = """\
-#if ((defined(__AVX2__) && defined(__FMA__)) || defined(__AVX512F__) || defined(__aarch64__)) && !defined(__FAST_MATH__)
-"""
+INLINE = "__attribute__((always_inline, unused)) static inline"
+HAS_FMA = (
+    "#if ((defined(__AVX2__) && defined(__FMA__)) || defined(__AVX512F__) || defined(__aarch64__))"
+    " && !defined(__FAST_MATH__)"
+)
 _INSTRUCTIONS = """\
 #if defined(__aarch64__)
 #include <arm_neon.h>
@@ -130,21 +132,24 @@ class VectorMath:
             scalar.one,
         )
 
-    def _approximation(self, name: str) -> Approximation | None:
+    def approximation(self, name: str) -> Approximation | None:
         return approximation(name, self._number.bits == 24)
 
     def covers(self, formula: Formula) -> bool:
         """Otherwise it is better to go lane by lane, and through one branch only."""
         names = filter(None, map(called_function, formula.lines))
-        return all(map(self._approximation, names)) and all(line.op != "loop" for line in formula.lines)
+        return all(map(self.approximation, names)) and all(line.op != "loop" for line in formula.lines)
 
     def instructions(self) -> str:
         return _INSTRUCTIONS.format(width=8 * self._number.bytes, x86="pd" if self._number.bytes == 8 else "ps")
 
-    def define(self, name: str, qualifiers: str) -> Iterator[str]:
-        """The function @_name, which hands the rare lanes to the C library."""
-        found = self._approximation(name)
+    def define(self, name: str) -> Iterator[str]:
+        """The function @_name, which hands the rare lanes to the C library. @_two_NAME makes two calls at once."""
+        found = self.approximation(name.removeprefix("two_"))
         assert found
+        if name.startswith("two_"):
+            yield self._twice(name.removeprefix("two_"), found)
+            return
         body = function_body(self.spelling, found.lines, [*found.results, *filter(None, [found.is_rare])], fuse=True)
         is_pair = len(found.results) == 2
         type, declared = "@_pair" if is_pair else "@_vector", parameters("@_vector", found.arity)
@@ -153,9 +158,36 @@ class VectorMath:
             head = f"__attribute__((noinline, cold)) static {type} @_rare_{name}({type} result, @_bits v, {declared})"
             loop = ["for (int j = 0; j < @_LANES; j++) if (v[j]) {", *self._by_library(found), "}", "return result;"]
             yield function(head, loop)
-            mask, operands = body.results[-1], ", ".join(f"v{i}" for i in range(found.arity))
-            result = f"__builtin_expect(@_ANY({mask}) != 0, 0) ? @_rare_{name}({result}, {mask}, {operands}) : {result}"
-        yield function(f"{qualifiers} {type} @_{name}({declared})", [*body.statements, f"return {result};"])
+            operands = ", ".join(f"v{i}" for i in range(found.arity))
+            checked = f"return __builtin_expect(@_ANY(v) != 0, 0) ? @_rare_{name}(result, v, {operands}) : result;"
+            yield function(f"{INLINE} {type} @_checked_{name}({type} result, @_bits v, {declared})", [checked])
+            result = f"@_checked_{name}({result}, {body.results[-1]}, {operands})"
+        yield function(
+            f"__attribute__((unused)) static @_WIDE {type} @_{name}({declared})",
+            [*body.statements, f"return {result};"],
+        )
+
+    def _twice(self, name: str, found: Approximation) -> str:
+        lines, result = list(found.lines), found.results[0]
+        if found.is_rare is not None:
+            lines.append(Line(f"checked_{name}", Type.REAL, (result, found.is_rare, *range(found.arity))))
+            result = len(lines) - 1
+        body = function_body(self.spelling, doubled(lines), [2 * result, 2 * result + 1], fuse=True)
+        head = f"static @_WIDE @_pair @_two_{name}({parameters('@_vector', 2 * found.arity)})"
+        return function(
+            f"__attribute__((unused)) {head}", [*body.statements, f"return @_join({', '.join(body.results)});"]
+        )
+
+    def pair_by_lanes(self, name: str) -> str:
+        """@_sincos or @_two_NAME, from the C library."""
+        single = name.removeprefix("two_")
+        arity = 1 if name == "sincos" else 2 * ROUTINES[single].arity
+        lanes, suffix = [f"v{i}[j]" for i in range(arity)], self._number.c_function_suffix
+        calls = [("sin", lanes), ("cos", lanes)] if name == "sincos" else [(single, lanes[::2]), (single, lanes[1::2])]
+        re, im = (f"{routine}{suffix}({', '.join(operands)})" for routine, operands in calls)
+        loop = f"for (int j = 0; j < @_LANES; j++) result.re[j] = {re}, result.im[j] = {im};"
+        head = f"__attribute__((unused)) static @_pair @_{name}({parameters('@_vector', arity)})"
+        return function(head, ["@_pair result = @_join(v0, v0);", loop, "return result;"])
 
     def _by_library(self, found: Approximation) -> list[str]:
         lanes, suffix = [f"v{i}[j]" for i in range(found.arity)], self._number.c_function_suffix
@@ -166,6 +198,20 @@ class VectorMath:
             ]
         operands = (f"@_complex({re}, {im})" for re, im in zip(lanes[::2], lanes[1::2], strict=True))
         return [f"@_set_lane(&result, j, {found.library[0]}{suffix}({', '.join(operands)}));"]
+
+
+def doubled(lines: Sequence[Line]) -> list[Line]:
+    """Two copies side by side: line i is there as 2*i and as 2*i + 1. So is the number of a parameter or a leaf.
+
+    A vector function is one long chain of dependent instructions, and C compilers do not interleave two of them.
+    """
+    return [
+        replace(line, number=2 * i + half)
+        if line.op in ("parameter", "leaf")
+        else replace(line, operands=tuple(2 * operand + half for operand in line.operands))
+        for i, line in enumerate(lines)
+        for half in (0, 1)
+    ]
 
 
 def without_guards(formula: Formula) -> Formula:

@@ -6,23 +6,25 @@ from collections.abc import Iterator, Sequence
 from itertools import pairwise
 from typing import Any
 
+import numpy as np
+
 from ..._functions.formula import Formula
 from ..._lower.schedule.places import Schedule
 from ..._lower.schedule.steps import FEW_REGISTERS, MANY_REGISTERS, USABLE_REGISTERS, Step
 from ..number_types import NumberType
 from ..vector_math import call_kinds, called_function
-from .c_functions import Functions, each, function, helper, parameters
-from .c_vector_math import HAS_FMA, VectorMath, arithmetic, joined, parts, without_guards
-from .entries import Source
+from .c_functions import Functions, function, helper, parameters
+from .c_interleaving import interleaved
+from .c_vector_math import HAS_FMA, INLINE, VectorMath, arithmetic, joined, parts, without_guards
+from .entries import Entry, Source
 from .spelling import Spelling, Workspace, computed_lines, statements
 
 _LARGEST_CHUNK = 800
 _SHORT_OFFSETS = 128  # AVX-512 has shorter instructions for this many vectors on either side of a pointer
 _WIDEST_VECTOR_BYTES = 64
-_MOST_INLINED_CALLS = 8
+_MOST_INTERLEAVED_CALLS = 4
 
 # In all source here, @ stands for the prefix of the file's names.
-_INLINE = "__attribute__((always_inline, unused)) static inline"
 _TYPES = """\
 #if defined(__AVX512F__)
 #define @_LANES {lanes[0]}
@@ -60,20 +62,18 @@ typedef struct {{ @_vector re, im; }} @_pair;
 }}
 """
 _REAL = """\
-/* Lanes past the last point repeat the first, so that they raise no floating-point exception of their own. */
-{inline} @_vector @_load(const {real} *in, size_t count, size_t n)
+{inline} @_vector @_load(const {real} *in)
 {{
-    @_vector result = @_splat(in[0]);
-    if (n > 4 * @_LANES) __builtin_prefetch(in + 4 * @_LANES);
-    if (count == @_LANES) memcpy(&result, in, sizeof result);
-    else for (size_t j = 0; j < count; j++) result[j] = in[j];
+    @_vector result;
+    __builtin_prefetch((const void *)((size_t)in + 64));
+    memcpy(&result, in, sizeof result);
     return result;
 }}
 
-{inline} void @_store({real} *out, size_t count, @_vector result)
+{inline} void @_store({real} *out, @_vector result)
 {{
-    if (count == @_LANES) memcpy(out, &result, sizeof result);
-    else for (size_t j = 0; j < count; j++) out[j] = result[j];
+    __builtin_prefetch((const void *)((size_t)out + 64), 1);
+    memcpy(out, &result, sizeof result);
 }}
 """
 _COMPLEX = """\
@@ -93,20 +93,16 @@ _COMPLEX = """\
     return @_join(@_splat(creal{suffix}(v0)), @_splat(cimag{suffix}(v0)));
 }}
 
-/* Lanes past the last point repeat the first, so that they raise no floating-point exception of their own. */
-{inline} @_pair @_load(const {real} _Complex *in, size_t count, size_t n)
+{inline} @_pair @_load(const {real} _Complex *in)
 {{
-    @_pair result = @_spread(in[0]);
-    if (n > 4 * @_LANES) __builtin_prefetch(in + 4 * @_LANES);
-    if (count == @_LANES) for (size_t j = 0; j < @_LANES; j++) @_set_lane(&result, j, in[j]);
-    else for (size_t j = 0; j < count; j++) @_set_lane(&result, j, in[j]);
+    @_pair result = @_spread(0);
+    for (size_t j = 0; j < @_LANES; j++) @_set_lane(&result, j, in[j]);
     return result;
 }}
 
-{inline} void @_store({real} _Complex *out, size_t count, @_pair result)
+{inline} void @_store({real} _Complex *out, @_pair result)
 {{
-    if (count == @_LANES) for (size_t j = 0; j < @_LANES; j++) out[j] = @_lane(result, j);
-    else for (size_t j = 0; j < count; j++) out[j] = @_lane(result, j);
+    for (size_t j = 0; j < @_LANES; j++) out[j] = @_lane(result, j);
 }}
 
 /* Smith's method. Where it gives NaN, as for a divisor of zero, C's own division decides. */
@@ -125,6 +121,34 @@ __attribute__((unused)) static inline @_WIDE @_pair @_divide(@_pair v0, @_pair v
     return result;
 }}
 """
+_ROWS = """\
+/* Lanes past the last point repeat the first, so that they raise no floating-point exception of their own. */
+__attribute__((noinline))
+static void @_pad({scalar} *out, const {scalar} *in, size_t rows, size_t n, size_t count, size_t block)
+{{
+    for (size_t k = 0; k < rows; k++)
+        for (size_t j = 0; j < block; j++) memcpy(out + k*block + j, in + k*n + (j < count ? j : 0), sizeof *in);
+}}
+
+__attribute__((noinline))
+static void @_cut({scalar} *out, const {scalar} *in, size_t rows, size_t n, size_t count, size_t block)
+{{
+    for (size_t k = 0; k < rows; k++) memcpy(out + k*n, in + k*block, count * sizeof *in);
+}}
+"""
+_LOOP = """\
+    {scalar} *const spare = ({scalar} *)(void *)(w + {size});
+    const size_t block = {block};
+    const int overlap = (size_t)in < (size_t)(out + {outputs}*n) && (size_t)out < (size_t)(in + {inputs}*n);
+    for (size_t i = 0; i < n; i += block) {{
+        const int is_direct = n - i >= block && !overlap;
+        const size_t count = n - i < block ? n - i : block, j = is_direct ? n : block;
+        const {scalar} *const v0 = is_direct ? in + i : spare;
+        {scalar} *const v1 = is_direct ? out + i : spare + {inputs}*block;
+        if (__builtin_expect(!is_direct, 0)) @_pad(spare, in + i, {inputs}, n, count, block);
+{calls}
+        if (__builtin_expect(!is_direct, 0)) @_cut(out + i, v1, {outputs}, n, count, block);
+    }}"""
 
 
 class Vectors:
@@ -134,22 +158,26 @@ class Vectors:
         self._source, self._number = source, number
         self._math = VectorMath(number, scalar)
         self._type = "@_pair" if source.is_complex else "@_vector"
-        self._pairs_sin_and_cos = False
+        self._pairs: dict[str, None] = {}  # the functions with two results that the steps call
 
     def lines(self, batches: Sequence[Functions]) -> list[str]:
         number = self._number
-        fields = {"real": number.c, "bytes": number.bytes, "width": 8 * number.bytes, "inline": _INLINE}
+        fields = {"real": number.c, "bytes": number.bytes, "width": 8 * number.bytes, "inline": INLINE}
         lanes = [size // number.bytes for size in (64, 32, 16)]
-        text = _TYPES + "\n" + (_COMPLEX if self._source.is_complex else _REAL)
+        text = _TYPES + "\n" + (_COMPLEX if self._source.is_complex else _REAL) + "\n" + _ROWS
         steps = [line for functions in batches for line in self._orders(functions)]
-        lines = [text.format(lanes=lanes, suffix=number.c_function_suffix, **fields), *self._calls(batches), *steps]
+        lines = [
+            text.format(lanes=lanes, scalar=batches[0].dialect.type, suffix=number.c_function_suffix, **fields),
+            *self._calls(batches),
+            *steps,
+        ]
         return [line.replace("@", self._source.name) for line in lines]
 
     def _is_covered(self, formula: Formula) -> bool:
         return not self._source.strict and self._math.covers(formula)
 
     def _calls(self, batches: Sequence[Functions]) -> Iterator[str]:
-        on_vectors, by_lanes, names = [], [], {"sincos": 1} if self._pairs_sin_and_cos else {}
+        on_vectors, by_lanes, names = [], [], list[str]()
         for functions in batches:
             for index, formula in functions.entry.formulas.items():
                 head = f"@_WIDE {self._type} {functions.entry.name}_vector_call{index}"
@@ -158,24 +186,17 @@ class Vectors:
                     yield lanewise
                     continue
                 by_lanes.append(lanewise)
-                qualifiers = _INLINE if len(computed_lines(formula)) < 20 else "static"
+                qualifiers = INLINE if len(computed_lines(formula)) < 20 else "__attribute__((unused)) static"
                 on_vectors.append(
                     helper(f"{qualifiers} {head}", self._type, without_guards(formula), self._math.spelling)
                 )
-                uses = sum(function == index for function, _ in functions.steps.calls.values())
-                for name in filter(None, map(called_function, formula.lines)):
-                    names[name] = names.get(name, 0) + uses
+                names += filter(None, map(called_function, formula.lines))
         if not on_vectors:
             return
-        qualifiers = _INLINE if sum(names.values()) <= _MOST_INLINED_CALLS else "__attribute__((unused)) static"
-        yield HAS_FMA + self._math.instructions()
-        yield from (text for name in names for text in self._math.define(name, f"{qualifiers} @_WIDE"))
+        yield f"{HAS_FMA}\n{self._math.instructions()}"
+        yield from (text for name in dict.fromkeys([*names, *self._pairs]) for text in self._math.define(name))
         yield from (*on_vectors, "#else\n", *by_lanes)
-        if self._pairs_sin_and_cos:
-            suffix = self._number.c_function_suffix
-            loop = f"result.re[j] = sin{suffix}(v0[j]), result.im[j] = cos{suffix}(v0[j]);"
-            body = ["@_pair result = @_join(v0, v0);", f"for (int j = 0; j < @_LANES; j++) {loop}", "return result;"]
-            yield function("__attribute__((unused)) static @_pair @_sincos(@_vector v0)", body)
+        yield from map(self._math.pair_by_lanes, self._pairs)
         yield "#endif\n"
 
     def _lane_by_lane(self, functions: Functions, index: int, head: str) -> str:
@@ -209,52 +230,106 @@ class Vectors:
         middle = min(_SHORT_OFFSETS // width, workspace.size // 2) * is_long
         targets = workspace.names(functions.numbers, lambda i: f"w[{i - middle}]")
         names = workspace.names(functions.numbers, lambda i: f"r[{i - middle}]")
+        traffic = _traffic(entry, plan, names, targets)
 
         def call(index: int, operands: Sequence[str]) -> str:
             return f"{entry.name}_vector_call{index}({', '.join(operands)})"
 
+        scalar, vectors = functions.dialect.type, 1 + self._is_interleaved(functions, plan)
+        declared = f"{type} *w, const {type} *r, const {scalar} *in, {scalar} *out, size_t n"
         for number, chunk in enumerate(plan.chunks):
-            qualifiers = "static @_WIDE @_NOINLINE" if is_long else f"{_INLINE} @_WIDE"
-            yield f"{qualifiers} void {entry.name}_vector_part{number}({type} *w, const {type} *r)\n{{"
+            qualifiers = "static @_WIDE @_NOINLINE" if is_long else f"{INLINE} @_WIDE"
+            yield f"{qualifiers} void {entry.name}_vector_part{number}({declared})\n{{"
             yield from functions.temporaries(type, plan, chunk)
+            yield f"    {type} result;"
             if self._source.is_complex:
                 given = _complex_steps(plan, chunk, names)
-            elif given := self._sin_and_cos(functions, plan, chunk, names):
+            elif given := self._in_pairs(entry, plan, chunk, names):
                 yield "    @_pair both;"
-            yield statements(plan, chunk, names, "    {} = {};", call, self._widen, targets, given=given)
-            yield "    (void)r;\n}\n"
+            text = statements(plan, chunk, names, "    {} = {};", call, self._widen, targets, given=given)
+            lines = enumerate(text.split("\n"), chunk.start)
+            yield "\n".join(traffic[s].format(line) if s in traffic else line for s, line in lines)
+            yield "    (void)&result, (void)w, (void)r, (void)in, (void)out, (void)n;\n}\n"
 
-        allocate, release = functions.allocate(type, _WIDEST_VECTOR_BYTES * width, workspace.size, "n*")
+        parts = [f"{entry.name}_vector_part{number}" for number in range(len(plan.chunks))]
+        if vectors == 2:
+            body = ["(void)w, (void)r, (void)in;", *interleaved(entry, plan, self._math, functions.numbers)]
+            plain = [f"{parts[0]}(w, r, in{step}, out{step}, n);" for step in ("", " + @_LANES")]
+            parts = [f"{entry.name}_two_vectors"]
+            yield function(f"{INLINE} @_WIDE void {parts[0]}({declared})", [HAS_FMA, *body, "#else", *plain, "#endif"])
+
+        # More vectors for each row hold a block that is short, or whose outputs may overwrite its arguments.
+        rows = vectors * (entry.inputs + entry.outputs)
+        allocate, release = functions.allocate(type, _WIDEST_VECTOR_BYTES * width, workspace.size + rows, "n*")
         yield f"@_WIDE {functions.signature(True)}\n{{\n{allocate}"
         if is_long:
             yield "    /* Not knowing that r is w, the compiler keeps to the given choice of values in registers. */"
         yield f"    const {type} *{'volatile ' * is_long}r = w;"
         yield from functions.for_fixed(self._widen.format)
-        yield "    for (size_t i = 0; i < n; i += @_LANES) {"
-        yield "        const size_t count = n - i < @_LANES ? n - i : @_LANES;"
-        yield each(entry.inputs, "in", "        ", "w[k] = @_load(in + k*n + i, count, n - i);")
         pointers = f"w + {middle}, r + {middle}" if middle else "w, r"
-        yield from (f"        {entry.name}_vector_part{number}({pointers});" for number in range(len(plan.chunks)))
-        yield each(entry.outputs, "out", "        ", f"@_store(out + k*n + i, count, w[{workspace.first_output} + k]);")
-        yield from ("    }", *release, "}\n")
+        calls = (f"        {part}({pointers}, v0, v1, j);" for part in parts)
+        counts = {"inputs": entry.inputs, "outputs": entry.outputs, "size": workspace.size}
+        yield _LOOP.format(scalar=scalar, block="2*" * (vectors - 1) + "@_LANES", calls="\n".join(calls), **counts)
+        yield from (*release, "}\n")
 
-    def _sin_and_cos(self, functions: Functions, plan: Schedule, chunk: slice, names: Any) -> dict[int, str]:
-        """The values of successive calls that take the sine and the cosine of one angle."""
-        part_of = {
-            index: {"sin": "re", "cos": "im"}.get(formula.lines[-1].op)
-            for index, formula in functions.entry.formulas.items()
-            if len(formula.lines) == 2 and formula.arity == 1 and self._is_covered(formula)
-        }
+    def _is_interleaved(self, functions: Functions, plan: Schedule) -> bool:
+        formulas = [functions.entry.formulas[index] for index, _ in plan.calls.values()]
+        if functions.is_long or self._source.is_complex or not all(map(self._is_covered, formulas)):
+            return False
+        return 0 < sum(bool(called_function(line)) for x in formulas for line in x.lines) <= _MOST_INTERLEAVED_CALLS
+
+    def _in_pairs(self, entry: Entry, plan: Schedule, chunk: slice, names: Any) -> dict[int, str]:
+        """The values of two calls at a time: the sine and the cosine of one angle, or one function twice."""
+
+        def library_call(s: int) -> tuple[str | None, list[str]]:
+            function, places = plan.calls[s]
+            formula, lines = entry.formulas[function], computed_lines(entry.formulas[function])
+            if len(lines) != 1 or not self._is_covered(formula) or any(x in plan.numbers for x in places):
+                return None, []
+            values = self._math.spelling.values(formula, names[places].tolist())
+            return called_function(lines[0][1]), [values[i] for i in lines[0][1].operands]
+
         given: dict[int, str] = {}
         for s, t in pairwise(s for s in range(chunk.start, chunk.stop) if s in plan.calls):
-            (first, places), (second, others) = plan.calls[s], plan.calls[t]
-            if {part_of.get(first), part_of.get(second)} != {"re", "im"} or places != others or s in given:
+            (first, operands), (second, others), places = library_call(s), library_call(t), plan.calls[t][1]
+            if not first or s in given or any(place in plan.target[s:t] for place in places):
                 continue
-            if places[0] not in plan.target[s:t] and places[0] not in plan.numbers:
-                given[s] = f"(both = @_sincos({names[places[0]]})).{part_of[first]}"
-                given[t] = f"both.{part_of[second]}"
-                self._pairs_sin_and_cos = True
+            if {first, second} == {"sin", "cos"} and operands == others:
+                name, order = "sincos", ("re", "im") if first == "sin" else ("im", "re")
+            elif first == second and all(x in plan.calls[s][1] for x in places if x in plan.inputs):  # are loaded
+                name, order = f"two_{first}", ("re", "im")
+                operands = [x for pair in zip(operands, others, strict=True) for x in pair]
+            else:
+                continue
+            given[s], given[t] = f"(both = @_{name}({', '.join(operands)})).{order[0]}", f"both.{order[1]}"
+            self._pairs[name] = None
         return given
+
+
+def _traffic(entry: Entry, plan: Schedule, names: Any, targets: Any) -> dict[int, str]:
+    """Formats around the statements of some steps, which spread the loads and stores over the arithmetic.
+
+    An argument is read when it is first needed, and an output is written when it is known. One that no other step
+    reads bypasses the workspace: this changes its name in `names` or `targets`.
+    """
+    readers, first_reader = plan.readers(), np.full(plan.slots.stop, len(plan.kind))
+    steps, columns = np.nonzero(plan.operands < plan.inputs.stop)
+    np.minimum.at(first_reader, plan.operands[steps, columns], steps)
+    for s, (_, places) in plan.calls.items():
+        np.minimum.at(first_reader, places, s)
+    formats: dict[int, str] = {}
+    for place, k in entry.arguments.position.items():
+        if k < entry.inputs and readers[place] == 1:
+            names[place] = f"@_load(in + {k}*n)"
+        elif k < entry.inputs and readers[place]:
+            s = int(first_reader[place])
+            formats[s] = f"    {targets[place]} = @_load(in + {k}*n);\n" + formats.get(s, "{}")
+    for s in np.flatnonzero((plan.target >= plan.outputs.start) & (plan.target < plan.outputs.stop)).tolist():
+        place = plan.target[s]
+        if not readers[place]:
+            targets[place] = "result"
+        formats[s] = formats.get(s, "{}") + f"\n    @_store(out + {place - plan.outputs.start}*n, {targets[place]});"
+    return formats
 
 
 def _complex_steps(plan: Schedule, chunk: slice, names: Any) -> dict[int, str]:

@@ -14,6 +14,7 @@ from ..._ir.code import Code, Op
 from ..._ir.layout import Layout
 from ..._lower.arguments import Arguments, bind_arguments
 from ..._lower.calls import lower_functions
+from ..._lower.constants import folded
 from ..._lower.schedule.steps import StepOrder
 from ..._transform.division import always_dividing
 from ..._transform.editing import Editor
@@ -74,6 +75,7 @@ class Source:
         self.name, self.strict = name, strict
         self._layout = layout
         self._code = code = always_dividing(code) if strict else code
+        code = code if strict or bits is None else _folded(code, bits)
         whole = _kept_unfused(code, strict)
         formulas, self.is_complex = lower_functions(whole, is_complex, bits)
         self._arguments = arguments = bind_arguments(code, args)
@@ -140,6 +142,13 @@ class Source:
             named = {f"{self.name}_{key}{suffix}": (array + origin).tolist() for key, array in arrays.items()}
             patterns.append(Pattern(comment_text(_show(self._layout, path)), first, matrix.shape, named))
         return patterns
+
+
+def _folded(code: Code, bits: int) -> Code:
+    """Unless that gives a number beyond the range of single precision where there was none."""
+    result = folded(code)
+    new = set(result.numbers) - set(code.numbers) if bits == 24 and result is not code else ()
+    return result if all(1e-37 < abs(float(number)) < 1e38 for number in new) else code
 
 
 def _kept_unfused(code: Code, is_strict: bool) -> Code:
