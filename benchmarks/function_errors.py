@@ -101,9 +101,9 @@ def compiled(case: Case) -> Callable[..., np.ndarray]:
 
 
 if __name__ == "__main__":
-    count = int(sys.argv[1]) if sys.argv[1:] else 3_000_000
+    count = int(sys.argv[1]) if sys.argv[1:] else 1_200_000
     print("| function | float64 | float32 |\n|---|--:|--:|")
     for name, case in CASES.items():
         function = compiled(case)
-        errors = (largest_error(case, function, dtype, count, count // 3000) for dtype in (np.float64, np.float32))
+        errors = (largest_error(case, function, dtype, count, count // 4000) for dtype in (np.float64, np.float32))
         print(f"| {name} | {' | '.join(f'{error:.2f}' for error in errors)} |", flush=True)

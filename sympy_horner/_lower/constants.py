@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import operator
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -15,7 +16,13 @@ from .._transform.editing import Editor, operand_lists
 from .calls import lower_functions
 
 _DIGITS = 40  # fewer than a function is evaluated to, so that sqrt(2)*sqrt(2) is 2
-_OPERATORS = {Op.NEG: operator.neg, Op.ADD: operator.add, Op.SUB: operator.sub, Op.MUL: operator.mul}
+_OPERATORS: dict[int, Callable[..., object]] = {
+    Op.NEG: operator.neg,
+    Op.ADD: operator.add,
+    Op.SUB: operator.sub,
+    Op.MUL: operator.mul,
+    Op.DIV: lambda x, y: None if y.is_zero else x / y,
+}
 
 
 def folded(code: Code) -> Code:
@@ -33,8 +40,6 @@ def folded(code: Code) -> Code:
         operands = [sympy.Float(sympy.sympify(number), _DIGITS + 10) for number in numbers]
         if code.op[i] == Op.CALL:
             value = _call(code, code.functions[code.left[i]], [sympy.Float(x, _DIGITS) for x in operands])
-        elif code.op[i] == Op.DIV:
-            value = None if operands[1].is_zero else operands[0] / operands[1]
         else:
             value = _OPERATORS[code.op[i]](*operands)
         if isinstance(value, sympy.Float) and 1e-300 < abs(value) < 1e300:

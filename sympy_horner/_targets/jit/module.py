@@ -148,7 +148,8 @@ class ModuleWriter:
     def _groups(self, chunk: slice, width: int) -> Iterator[list[tuple[int, ...]]]:
         """The steps one by one, but for independent calls of one kind, of which `width` can run as one."""
         group: list[tuple[int, ...]] = []
-        kind, calls = None, set()
+        calls: set[int] = set()  # sin and cos of one place are one call
+        kind: str | None = None
         for step in self._plan.steps(chunk, self._place_numbers):
             function, places = self._plan.calls.get(step[0], (-1, []))
             last_kind, kind = kind, self._kinds.get(function)

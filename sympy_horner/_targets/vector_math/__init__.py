@@ -41,7 +41,8 @@ def approximation(name: str, is_single: bool) -> Approximation | None:
     needed = [term.line for term in (*results, is_rare) if term]
     *lines, last = builder.finish(builder.put("results", *needed)).lines
     library = ("sin", "cos") if name == "sincos" else (name,)
-    return Approximation(tuple(lines), arity, last.operands[: len(results)], library, is_rare and last.operands[-1])
+    rare_line = last.operands[-1] if is_rare else None
+    return Approximation(tuple(lines), arity, last.operands[: len(results)], library, rare_line)
 
 
 def called_function(line: Line) -> str | None:
