@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import time
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -55,7 +56,10 @@ class RunWithParameters(Run):
         watch: Watch,
         parameters: Sequence[sympy.Basic],
     ) -> None:
-        super().__init__(expression, earlier, options, watch.portion(0.4))
+        # An endless search goes to the program for each point alone.
+        finite = replace(options, effort=1) if options.effort == math.inf else options
+        super().__init__(expression, earlier, finite, watch.portion(0.4))
+        self._point_options = options
         self._whole_watch, self._parameters = watch, tuple(parameters)
         named = set(parameters)
         self._fixed = [index for index, leaf in enumerate(expression.inputs) if leaf in named]
@@ -103,11 +107,13 @@ class RunWithParameters(Run):
         best = min(trials, key=lambda trial: trial.point.report.ops.total)
         setup = written_code(best.setup, Source(best.setup))
         self._offer_stages(Parts(setup, best.setup.layout, Report(setup.count(), setup.count())), best)
-        if options != quick:
+        shorter = self._optimized(best.setup, False, options, watch.portion(0.5))
+        self._offer_stages(shorter, best)
+        if self._point_options != quick:
             point = read_code(best.point.code, best.point.layout)
             growth = best.bound_growth * best.point.report.bound_growth
-            best = _Staged(self._optimized(point, True, options, watch.portion(0.5)), best.setup, growth)
-        self._offer_stages(self._optimized(best.setup, False, options, watch), best)
+            best = _Staged(self._optimized(point, True, self._point_options, watch), best.setup, growth)
+            self._offer_stages(shorter, best)
 
     def _separations(self, whole: Parts) -> Iterator[tuple[Expression, Expression, bool, float]]:
         """The two stages, whether the first is short already, and the growth of its bound."""
@@ -130,7 +136,10 @@ class RunWithParameters(Run):
             code = written_code(expression, Source(expression))
             earlier = Parts(code, expression.layout, Report(code.count(), code.count()))
         run = Run(expression, earlier, options, watch)
-        run.work()
+        try:
+            run.work()
+        except KeyboardInterrupt:  # the flag ends the other stages, and this one's work is kept
+            watch.interrupted = True
         return run.result(None)
 
     def _offer_stages(self, setup: Parts, staged: _Staged) -> None:
