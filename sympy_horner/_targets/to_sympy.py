@@ -40,13 +40,6 @@ def to_sympy(
     return writer.replacements, layout.rebuild(outputs)
 
 
-def to_statements(code: Code, taken: set[str]) -> tuple[Replacements, list[Basic]]:
-    """For languages without powers: none is left but the square or cube of a name. `taken` is in lower case."""
-    symbols = (sympy.Symbol(f"x{n}") for n in count() if f"x{n}" not in taken)
-    writer = _Writer(code, _fresh_symbols(code, symbols), frozenset(), spell_out=True)
-    return writer.replacements, writer.outputs()
-
-
 def to_nested(code: Code) -> list[Basic]:
     """The outputs without temporaries. A shared value is written out at each use."""
     return _Writer(code, None, frozenset()).outputs()
@@ -94,11 +87,13 @@ def _power_cost(exponent: int) -> int:
     return abs(exponent).bit_length() + exponent.bit_count() - 2
 
 
+def _can_collect(first: int, second: int) -> bool:
+    """Whether x**(first + second) takes the same work as x**first * x**second."""
+    return first * second > 0 and _power_cost(first + second) == _power_cost(first) + _power_cost(second) + 1
+
+
 class _Writer:
-    def __init__(
-        self, code: Code, symbols: Iterator[Basic] | None, pinned: frozenset[Basic], spell_out: bool = False
-    ) -> None:
-        self._spell_out = spell_out
+    def __init__(self, code: Code, symbols: Iterator[Basic] | None, pinned: frozenset[Basic]) -> None:
         self.replacements: Replacements = []
         self._code = code
         self._symbols = symbols
@@ -197,12 +192,6 @@ class _Writer:
         trivial = not product.powers and (not product.has_coefficient or product.coefficient is S.Zero)
         return self._named(product) if trivial else product
 
-    def _can_collect(self, base: Basic, first: int, second: int) -> bool:
-        """Whether x**(first + second) takes the same work as x**first * x**second."""
-        if self._spell_out and (abs(first + second) > 3 or not is_variable(base)):
-            return False
-        return first * second > 0 and _power_cost(first + second) == _power_cost(first) + _power_cost(second) + 1
-
     def _multiply(self, left: _Form, right: _Form) -> _Product:
         first, second = self._factor(left), self._factor(right)
         if first.has_coefficient and second.has_coefficient:
@@ -211,8 +200,7 @@ class _Writer:
             elif not (first.coefficient.is_Rational and second.coefficient.is_Rational):
                 second = _Product(S.One, {self._expression(second): 1})
         clashes = (
-            base in first.powers and not self._can_collect(base, first.powers[base], n)
-            for base, n in second.powers.items()
+            base in first.powers and not _can_collect(first.powers[base], n) for base, n in second.powers.items()
         )
         if not self._nested and any(clashes):
             first, second = (self._named(first), second) if first.size > second.size else (first, self._named(second))
@@ -228,8 +216,7 @@ class _Writer:
         base = self._factor(form)
         if self._nested:
             return self._multiply(base, base)
-        is_name = all(n == 1 and is_variable(factor) for factor, n in base.powers.items())
-        if base.has_coefficient or len(base.powers) > 1 or (self._spell_out and not is_name):
+        if base.has_coefficient or len(base.powers) > 1:
             base = self._named(base)
         return _Product(S.One, {factor: 2 * n for factor, n in base.powers.items()}, base.depth, base.size)
 

@@ -15,7 +15,7 @@ import sympy_horner as sh
 from sympy_horner._ir.code import Code, Op
 from sympy_horner._ir.layout import Layout
 from sympy_horner._read.from_sympy.reader import read_sympy
-from sympy_horner._targets.to_sympy import to_nested, to_statements, to_sympy
+from sympy_horner._targets.to_sympy import to_nested, to_sympy
 from tests.support.sympy_oracle import Point, assert_same, close, count, mp
 
 x, y, z, t = sp.symbols("x y z t")
@@ -62,11 +62,11 @@ def evaluated(expr):
 def test_any_polynomial_program_is_written_with_its_own_count_in_canonical_form():
     for seed in range(300):
         code = random_code(seed, [Op.ADD, Op.SUB, Op.MUL, Op.MUL, Op.NEG])
-        for replacements, outputs in to_sympy(code, Layout.flat(len(code.outputs))), to_statements(code, set()):
-            assert count(replacements, outputs) == code.count().total, seed
-            assert all(map(close, Point().run(replacements, outputs), run(code))), seed
-            for statement in [*dict(replacements).values(), *outputs]:
-                assert evaluated(statement) == statement, seed
+        replacements, outputs = to_sympy(code, Layout.flat(len(code.outputs)))
+        assert count(replacements, outputs) == code.count().total, seed
+        assert all(map(close, Point().run(replacements, outputs), run(code))), seed
+        for statement in [*dict(replacements).values(), *outputs]:
+            assert evaluated(statement) == statement, seed
 
 
 def test_quotients_are_written_with_no_more_operations():
