@@ -66,6 +66,7 @@ def contents(expression):
     ],
     ids=lambda text: ascii(text)[:40],
 )
+@pytest.mark.filterwarnings("ignore:.*read as a fraction")
 def test_every_spelling_reads_as_the_clean_one(text):
     assert as_sympy(text) == CLEAN_VALUE
     assert contents(read_text(text)) == contents(read_text(CLEAN))
@@ -275,9 +276,9 @@ def test_a_bomb_is_refused_before_it_fills_the_memory():
     blanks = gzip.compress(b" " * 10**6)
     tracemalloc.start()
     try:
-        with pytest.raises(ValueError, match="more than 200,000,000 bytes"):
-            read_text(blanks * 10_000, max_bytes=2e8)
-        assert tracemalloc.get_traced_memory()[1] < 7e7
+        with pytest.raises(ValueError, match="more than 100,000,000 bytes"):
+            read_text(blanks * 1000, max_bytes=1e8)
+        assert tracemalloc.get_traced_memory()[1] < 6e7
     finally:
         tracemalloc.stop()
     assert as_sympy(gzip.compress(b"x") + blanks * 45 + gzip.compress(b"+y")) == x + y

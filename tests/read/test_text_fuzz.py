@@ -58,6 +58,7 @@ def test_arithmetic_agrees_with_python():
         assert at_point(re.sub(r"\*(?=[a-z(])", " ", text.replace("**", "^"))) == value, text
 
 
+@pytest.mark.filterwarnings("ignore:.*read as a fraction")
 def test_lines_can_be_broken_anywhere():
     for rng, text, value in valid_texts(2, 200, 5):
         width = rng.randrange(8, 60)
@@ -109,11 +110,17 @@ PIECES = [
         "α",
     ],
     *["\udcff", "\ufeff", "9" * 19, " sec out of 0", "1 sec    Generated term"],
+    *["\n     -", "\nc ", "%pi", "$", ".^", "//", "2i", "mod(", "double ", "end"],
 ]
 SEEDS = [
     "F =\n   3*x^2*y - 12\\\n  34/5*f(x,1 + y)\n   + [1-x]*i_;\nG = F^2;",
     "{Sqrt[x] y + 1.5*^-3 E^x, {Max[x, 2], w[1]}} (* note *)",
     "w(1) := 1.0d0*x**(-1/2); m := Matrix([[w(1), q(t)], [0, 2.5/x]]):",
+    "      real*8 x\nC note\n      F = (0,1)*SIGN(x, 1.5d0) +\n     -  x**2\n      end",
+    "double f(double x) {\n const double k = M_PI; // note\n return k*std::pow(x, 2);\n}",
+    "F = [x.^2 -y; sinc(x) 1i]; % note",
+    "f: %e^x*y! + 1$",
+    "-math.sin(x) % y**2",
     "",
 ]
 

@@ -7,6 +7,7 @@ import shutil
 import subprocess
 import sys
 import warnings
+from functools import cache
 from pathlib import Path
 
 import pytest
@@ -36,6 +37,7 @@ BY_MAXIMA = {
 BY_GINAC = 8.806422515968704994 + 0.16071428571428571428j
 
 
+@cache
 def number(expr):
     plain = sympy.sympify(expr).replace(cfunctions.Cbrt, sympy.cbrt).replace(cfunctions.fma, lambda u, v, w: u * v + w)
     return complex(sympy.N(plain.xreplace(POINT), 20))
@@ -216,6 +218,8 @@ def test_fortran_means_what_the_compiler_says(tmp_path):
         ("F = x +\n     - y", x - y),
         ("F = {\n        x,\n     -y}", [x, -y]),
         ("F = x\n     # a note\n     ! - y\n + z", x + z),
+        ("    t = x\n      F = t*\n     ya", {"t": x, "F": x * Symbol("ya")}),
+        ("      t = x +\n     & y\n     F = t", {"t": x + y, "F": x + y}),
         ("cos(x)*y\n      + z", sympy.cos(x) * y + z),
         ("c*x +\n      y", c * x + y),
         ("c = a +\n      b\n      F = c", {"c": a + b, "F": a + b}),
@@ -229,7 +233,7 @@ def test_fortran_means_what_the_compiler_says(tmp_path):
         ),
         ("J[0][1] = m[1][2]*M_PI_2;", IndexedBase("m")[1, 2] * pi / 2),
         ("F = std::numbers::pi*fmod(-7, 3) + 2L*x + // note\n  std::pow(y, 2);", -pi + 2 * x + y**2),
-        ("F = gamma[1]*x", IndexedBase("gamma")[1] * x),
+        ("F = gamma[1]*M_PI*y0[1]", IndexedBase("gamma")[1] * pi * IndexedBase("y0")[1]),
         # Python
         (
             "import numpy as np\ndef g(x, E):\n    t = np.e*x\n    return t + np.power(E, 2)",
@@ -243,6 +247,7 @@ def test_fortran_means_what_the_compiler_says(tmp_path):
             "function F = g(e,x)\n%G\n%{\nF = 1;\n%}\nF = e.*x.^2.*y + ... more\n 2i; % note\nend",
             Symbol("e") * x**2 * y + 2 * I,
         ),
+        ("F = x.^2;\nif nargout > 1\n    G = x./y;\nend", {"F": x**2, "G": x / y}),
         ("J = reshape([a,b,x.*y,0,1,2],[2,3]);", Matrix([[a, x * y, 1], [b, 0, 2]])),
         ("[x - 1 -y (z)\n a b +c]", Matrix([[x - 1, -y, z], [a, b, c]])),
         ("F = mod(-7, 3) + rem(-7, 3)*x.^2", 2 - x**2),
@@ -259,6 +264,8 @@ def test_fortran_means_what_the_compiler_says(tmp_path):
         ("F = x$1 + x$", Symbol("x$1") + Symbol("x$")),
         ("F = -x^2!*(y + 1)!^2", -(x**2) * sympy.factorial(y + 1) ** 2),
         ("F := log[b](x) + dilog(y);", log(x) / log(b) + sympy.polylog(2, 1 - y)),
+        ("Plus[x, Times[2, y, z], 1]", x + 2 * y * z + 1),
+        ("(0,1)*Sqrt(x)*y**2", I * sqrt(x) * y**2),
         ("Matrix(1, 2, [[x, y]])", Matrix([[x, y]])),
         ("List(Complex(0,2)*x, Power(E,y))", [2 * I * x, exp(y)]),
         ("m[[1, 2]] Sqrt[x] + UnitStep[0] + sig_(0) + IntegerPart[-7/2]", IndexedBase("m")[1, 2] * sqrt(x) - 1),
@@ -306,6 +313,8 @@ def test_what_the_text_leaves_open_warns_until_the_language_is_given(text, defau
     ("text", "line", "cause"),
     [
         ("F = x\n%pi*y", 2, "no operator before '%pi'"),
+        ("F = x %pi", 1, "expected an operator before '%pi'"),
+        ("F = p%c*x**2", 1, "'%'"),
         ("F = x +\n%alpha*y\n+ z;", 2, "could be a comment"),
         ("F = 3\n// 4*x", 2, "could be a comment"),
         ("t = x;\n*F = t;", 2, "C's pointer"),

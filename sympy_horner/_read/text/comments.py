@@ -11,12 +11,12 @@ if TYPE_CHECKING:
     from .language import Language
 
 # Maxima's constants, and the names that it makes up, where arithmetic goes on after them.
-MAXIMA_NAME = rb"%(?:pi|e|i|gamma|phi|catalan|c|[krz]\d+)[ \t]*(?:[-+*/^),;$\]]|(?![^\n]))"
+MAXIMA_NAME = rb"%(?<![\w)\]]%)(?:pi|e|i|gamma|phi|catalan|c|[krz]\d+)[ \t]*(?:[-+*/^),;$\]]|(?![^\n]))"
 
-_BLOCK = rb"%\{[ \t]*\n(?s:.*?)(?:^[ \t]*%\}|\Z)|#=\s(?s:.*?)\s=#"  # of MATLAB and of Julia
+_BLOCK = rb"%\{[ \t]*\n(?s:(?!%\{).)*?^[ \t]*%\}|#=\s(?s:(?!#=).)*?\s=#"  # of MATLAB and of Julia
 LINE_COMMENT = rb"#.*|(?<![^\s;])!.*|(?<![^\n;])[ \t]*(?!" + MAXIMA_NAME + rb")(?://|%).*"
 # For passes over the text that must not look into comments. The tokens go by `comment_end`, which has more context.
-COMMENT = rb"(?m)/\*(?s:.*?)\*/|\(\*(?!\w+\))(?s:.*?)\*\)|" + _BLOCK + b"|" + LINE_COMMENT
+COMMENT = rb"(?m)/\*(?s:(?!/\*).)*?\*/|\(\*(?!\w+\))(?s:(?!\(\*).)*?\*\)|" + _BLOCK + b"|" + LINE_COMMENT
 
 _NESTED_MARK = re.compile(rb"\(\*|\*\)")
 _WORDS_AFTER_STAR = re.compile(rb"\*+[ \t]*[A-Za-z]\w*[ \t]+\w|\*[ \t]+[A-Za-z]+[ \t]*$", re.MULTILINE)

@@ -16,7 +16,7 @@ _TYPE = (
     rb"|_?[cC]omplex|__float128)\b[ \t]*)+"
 )
 _STATEMENT = (
-    rb"(?m)(?<![^\n;{])[ \t]*(?:"
+    rb"(?m)(?<![^\n;{])[ \t]*(?=[A-Za-z_]{2}|\})(?:"
     rb"(?P<head>(?:(?:" + _TYPE + rb"|(?i:pure|elemental)) +)?(?i:function|subroutine|def) +(?:[\w, \[\]]+= *)?"
     rb"|(?:" + _TYPE + rb")[ *&]*(?=\w+\s*\([^()]*\)\s*\{))"
     rb"(?P<function>\w+)\s*\((?P<parameters>[^()]*)\)(?:\s*\{|(?i: *result *\(\w+\))|(?: *-> *[\w.]+)?:)?"

@@ -16,12 +16,14 @@ _WIDTH = 72
 _BYTES_BEFORE, _BYTES_AFTER = 1 << 13, 1 << 14  # the lines that vote lie around the first mark
 
 _MARK = rb" {5}[^\s0]"
-_FIRST_MARK = re.compile(rb"\n(?=" + _MARK + rb")")
+_FIRST_MARK = re.compile(rb"\n     [^\s0]")
 # Blanks mean nothing in this form, and Mathematica ends some lines with a backslash.
 _JOINT = rb"[ \t\\\n](?<![ \t\\\n]{2})[ \t\\\n]*(?<=\n {5})[^\s0][ \t]*"
 _ASSIGNMENT = rb"[A-Za-z_][\w$]*(?:\([\w, ]*\))? *=(?!=)"
 _KEYWORD = rb"(?i:real|double|complex|integer|implicit|parameter|dimension|subroutine|function|return|end|use)"
 _COLUMN_1_COMMENT = rb"(?!" + _ASSIGNMENT + rb")[cC*].*"
+# The group is no comment: a mark, and the factorial that Maxima may have cut off.
+_COMMENT = rb"(?m)(^" + _MARK + rb"[ \t]*!?)|" + LINE_COMMENT
 _WORDS = rb"\w[ \t]+\w"
 _NOT_FORTRAN = rb"(?m)[{^]|;[ \t]*$"
 
@@ -36,12 +38,12 @@ class _Vote(Enum):
 def undo_fixed_form(source: Source, language: str | None) -> bool:
     """Drop the comments and join the lines of a text that is in this form. Returns whether any were joined."""
     text = source.text
-    first = _FIRST_MARK.search(text)
+    first = _FIRST_MARK.search(text) if b" " in text else None
     middle = first.start() if first else 0
     start = text.rfind(b"\n", 0, max(middle - _BYTES_BEFORE, 0)) + 1
     end = text.find(b"\n", middle + _BYTES_AFTER)
     window = text[start : end if end >= 0 else middle + 2 * _BYTES_AFTER]
-    if not first and not (re.search(rb"(?m)^[cC*]", window) and re.search(rb"(?m)^(?: {6}|\t)", window)):
+    if not first and not (re.search(rb"\n[cC*]", b"\n" + window) and re.search(rb"(?m)^(?: {6}|\t)", window)):
         return False
     lines = _lines(window, start)
     code = [(offset, line) for offset, line in lines if not re.match(_COLUMN_1_COMMENT, line)]
@@ -52,7 +54,10 @@ def undo_fixed_form(source: Source, language: str | None) -> bool:
     has_comments = _has_the_layout([line for _, line in code]) and not is_foreign and not is_unfinished
     if has_comments and any(re.match(rb"\s+" + _KEYWORD + rb"\b(?! *=)", line) for _, line in code):
         language = language or "fortran"
-    joins = bool(first) and _decide(_votes(code if has_comments else lines, language), is_foreign, language)
+    votes = _votes(code if has_comments else lines, language)
+    if _Vote.TEXT in votes and b"\n     &" in window:  # that mark needs no layout, and is joined later
+        return False
+    joins = _decide(votes, is_foreign, language)
     if has_comments and (joins or not first):
         if not joins and language != "fortran":
             _refuse_products(lines)
@@ -60,19 +65,15 @@ def undo_fixed_form(source: Source, language: str | None) -> bool:
             source.edit(rb"(?m)^" + _COLUMN_1_COMMENT, b"")
     if joins:
         if any(mark in text for mark in b"#!%") or b"//" in text:
-            source.edit(rb"(?m)(^" + _MARK + rb"[ \t]*!?)|" + LINE_COMMENT, rb"\1")
+            source.edit(_COMMENT, rb"\1")
         source.edit(_JOINT, b"")
     return joins
 
 
 def _lines(window: bytes, start: int) -> list[tuple[int, bytes]]:
     """Each with its offset, and without the comments that every layout has."""
-    lines = []
-    for line in re.finditer(rb"(?m)^(" + _MARK + rb"[ \t]*!?)?(.*)", window):
-        kept = ((line[1] or b"") + re.sub(LINE_COMMENT, b"", b"?" * bool(line[1]) + line[2])[bool(line[1]) :]).rstrip()
-        if kept:
-            lines.append((start + line.start(), kept))
-    return lines
+    lines = [(start + line.start(), re.sub(_COMMENT, rb"\1", line[0]).rstrip()) for line in re.finditer(rb".+", window)]
+    return [(offset, line) for offset, line in lines if line]
 
 
 def _has_the_layout(code: list[bytes]) -> bool:
@@ -103,12 +104,13 @@ def _votes(lines: list[tuple[int, bytes]], language: str | None) -> dict[_Vote, 
     """The offset of the first mark that gives each vote."""
     votes: dict[_Vote, int] = {}
     above, in_column_7 = b"", False
+    is_ragged = any(re.match(rb" {1,4}\S", line) for _, line in lines)
     for offset, line in lines:
         if re.match(_MARK, line):
             vote = _vote(above, line[5:6], line[6:]) if above else _Vote.TEXT
             votes.setdefault(vote if in_column_7 else _without_layout(vote, line), offset + 5)
         elif not above or re.match(rb"\s*(?:" + _ASSIGNMENT + b"|" + _KEYWORD + rb"\b)", line):
-            in_column_7 = _is_indented(line) or language == "fortran"
+            in_column_7 = (_is_indented(line) and not is_ragged) or language == "fortran"
         above = line
     return votes
 

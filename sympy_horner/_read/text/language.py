@@ -30,38 +30,40 @@ _ALL = frozenset(TITLES)
 _SAMPLE_BYTES = 1 << 14  # at each end of the text
 
 # What only some languages write, the surest first. Each narrows the choice, unless that would leave none.
-# The first item has bytes of which a match needs one, which spares a plain polynomial the search.
+# The first item has words in lower case of which a match needs one; they are far quicker to search for.
 _SIGNS: tuple[tuple[bytes, bytes, Collection[str]], ...] = (
     (b"[", rb"\b(?:Sqrt|Exp|Log\d*|(?:Arc)?(?:Sin|Cos|Tan)h?|Abs|Gamma|Erfc?|Power)\[|_\] *:=", {"mathematica"}),
-    (b"`$", rb"\d`|\w\$(?:\d| *[-+*/^)])", {"mathematica"}),
-    (b".", rb"\b(?:c?math|numpy|j?np|scipy|mpmath|sympy)\.[A-Za-z]", {"python"}),
-    (b":", rb"^[ \t]*def \w+\(", {"python"}),
-    (b":", rb"\bstd::", {"c"}),
-    (b"=;(", rb"\b(?:double|float\d*)[ *&]+(?:const )?\w+ *[=;,(\[)]|\(\*\w+\) *\+?=|^[ \t]+\*\w+ *\+?=", {"c"}),
-    (b"(", rb"\((?:double|float)\)[ \w(]|\b(?:pow|sqrt|sin|cos|exp|log|fabs)[fl]\(", {"c"}),
-    (b"*", rb"\*\*", _ALL - {"julia"}),
-    (b"/.m", rb"\d ?// ?\d|\b\d+\.?im\b| \.[-+] |[a-z]\.\(", {"julia"}),
-    (b".", rb"(?:\b[A-Za-z_]\w*|[)\]])\.[*/^]|\.\.\.[ \t]*$", {"matlab"}),
-    (b"=", rb"^[ \t]*function [\w, \[\]]+=", {"matlab"}),
-    (b".", rb"\s\.[*/^]", {"matlab", "julia"}),
+    (b"` $", rb"\d`|\w\$(?:\d| *[-+*/^)])", {"mathematica"}),
+    (b"math. py. np. def", rb"\b(?:c?math|numpy|j?np|scipy|mpmath|sympy)\.[A-Za-z]|^[ \t]*def \w+\(", {"python"}),
+    (b"double float std::", rb"\b(?:double|float\d*)(?:[ *&]+(?:const )?\w+ *[=;,(\[)]|\)[ \w(])|\bstd::", {"c"}),
+    (b"=", rb"\(\*\w+\) *\+?=|\n[ \t]+\*\w+ *\+?=", {"c"}),
+    (b"f( l(", rb"\b(?:pow|sqrt|sin|cos|exp|log|fabs)[fl]\(", {"c"}),
+    (b"**", rb"\*\*", _ALL - {"julia"}),
+    (b"// im .+ .- .(", rb"\d ?// ?\d|\b\d+\.?im\b| \.[-+] |[a-z]\.\(", {"julia"}),
+    (b".* ./ .^ ...", rb"(?:\b[A-Za-z_]\w*|[)\]])\.[*/^]|\.\.\.[ \t]*$", {"matlab"}),
+    (b"function", rb"^[ \t]*function [\w, \[\]]+=", {"matlab"}),
+    (b".* ./ .^", rb"\s\.[*/^]", {"matlab", "julia"}),
     (b"[", rb"\[[^][;]*;|(?:\A|=)\s*\[[^][,]*[\w)] +-?[\w(][^][,]*\]", {"matlab", "julia"}),
     (b"%", MAXIMA_NAME + rb"|^\(%o\d+\)", {"maxima"}),
-    (b"$:", rb"\$[ \t]*$|\A\s*[\w\[\],]+ *:(?![=:])[^;]*;", {"maxima"}),
-    (b"=(", rb"(?i)^[ \t]*(?:implicit |subroutine |parameter *\(|double ?precision )", {"fortran"}),
-    (b"=", rb"(?i)^[ \t]*(?:real|complex)(?:\*\d+ +\w|.*::)", {"fortran"}),
-    (b"dDqQ_", rb"(?<![\w.])\d+\.?\d*(?:[dDqQ][-+]?\d|_[A-Za-z])", {"fortran"}),
-    (b"(", rb"(?i)\b(?:d(?:sqrt|exp|log|abs|sin|cos|ble|sign)|d?cmplx|conjg|aimag|modulo)\(", {"fortran"}),
-    (b",", rb"(?<![\w\]])\((?:-?\d+\.\d*, ?-?[\d.]+|-?\d+, ?-?\d{1,2}\.\d*)\)", {"fortran"}),
-    (b":", rb":=", {"maple", "mathematica", "maxima"}),
+    (b"$ :", rb"\$[ \t]*$|\A\s*[\w\[\],]+ *:(?![=:])[^;]*;", {"maxima"}),
     (b"^", rb"\^", _ALL - {"c", "fortran", "python"}),
-    (b"*", rb"\*\*", _ALL - {"c", "mathematica", "matlab"}),
+    (b"pow( fabs( fmod(", rb"\b(?:pow|fabs|fmod)\(", {"c", "python"}),
+    (b"impl subr para doub", rb"(?i)^[ \t]*(?:implicit |subroutine |parameter *\(|double ?precision )", {"fortran"}),
+    (b"real complex", rb"(?i)^[ \t]*(?:real|complex)(?:\*\d+ +\w|.*::)", {"fortran"}),
+    (b"d q _", rb"(?<![\w.])\d+\.?\d*(?:[dDqQ][-+]?\d|_[A-Za-z])", {"fortran"}),
+    (b"d cmplx conjg aimag", rb"(?i)\b(?:d(?:sqrt|exp|log|abs|sin|cos|ble|sign)|d?cmplx|conjg|aimag)\(", {"fortran"}),
+    (b"modulo(", rb"(?i)\bmodulo\(", {"fortran"}),
+    (b",", rb"\((?<![\w\]]\()(?:-?\d+\.\d*, ?-?[\d.]+|-?\d+,(?:-[\d.]+|\d{1,2}\.\d*))\)", {"fortran"}),
+    (b"derivative(", rb"\bDerivative\(", {"sympy"}),
+    (b":=", rb":=", {"maple", "mathematica", "maxima"}),
+    (b"**", rb"\*\*", _ALL - {"c", "mathematica", "matlab"}),
     (b";", rb";[ \t]*$", _ALL - {"fortran"}),
-    (b"M", rb"\bM_(?:PI|E|SQRT|LN|LOG|[12]_)", {"c"}),
-    (b"(", rb"\b(?:pow|fabs|fmod)\(", {"c", "python"}),
-    (b"[", rb"^[ \t]*\w+\[\d+\]\[\d+\] *=", {"c", "python"}),
-    (b"(", rb"(?i)^[ \t]*function \w+\(", {"fortran", "julia"}),
+    (b"m_", rb"\bM_(?:PI|E|SQRT|LN|LOG|[12]_)", {"c"}),
+    (b"(", rb"\b(?:Sqrt|Sin|Cos|Log|Power)\(", {"c", "fortran"}),  # as Mathematica writes them
+    (b"][", rb"^[ \t]*\w+\[\d+\]\[\d+\] *=", {"c", "python"}),
+    (b"function", rb"(?i)^[ \t]*function \w+\(", {"fortran", "julia"}),
     (b"=", rb"^ {6}[A-Za-z_][\w(), ]*=", {"fortran"}),
-)  # fmt: skip
+)
 _FEW = 3  # no sign that is typical of a language is shared by more
 
 
@@ -97,10 +99,12 @@ class Language:
     def _candidates(self) -> frozenset[str]:
         if self._known:
             return frozenset([self._known])
-        candidates = _ALL
-        for needed, pattern, languages in _SIGNS:
-            if any(byte in self._sample for byte in needed) and re.search(pattern, self._sample, re.MULTILINE):
-                candidates = candidates.intersection(languages) or candidates
+        candidates, lower = _ALL, self._sample.lower()
+        for words, pattern, languages in _SIGNS:
+            fewer = candidates.intersection(languages)
+            may_narrow = 0 < len(fewer) < len(candidates) and any(word in lower for word in words.split())
+            if may_narrow and re.search(pattern, self._sample, re.MULTILINE):
+                candidates = fewer
         # Maxima's fortran() writes names that no compiler knows, and they mean what they do in Maxima.
         return frozenset(["fortran"]) if self.has_continuation_marks and candidates != {"maxima"} else candidates
 
@@ -114,6 +118,10 @@ class Language:
     def seems(self, *names: str) -> bool:
         """Whether it may be in one of these, and shows something typical of them."""
         return self.may_be(*names) and len(self._candidates) <= _FEW
+
+    def has_modulo(self, before_blank: bool) -> bool:
+        """Whether a '%' after an operand is Python's. Fortran's a%b is a member of a."""
+        return self.is_("python") or (before_blank and self.may_be("python") and not self.may_be("c", "matlab"))
 
     def doubt(self, subject: str, offset: int, message: str) -> None:
         self.doubts.setdefault(subject, (offset, message))

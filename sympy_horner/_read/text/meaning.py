@@ -12,6 +12,7 @@ import numpy as np
 import sympy
 from sympy.core.function import AppliedUndef
 
+from ..._ir.counts import OpCounts
 from ..._ir.expression import MAX_EXPONENT, Expression, Function, Number, Table
 from ..._ir.sympy_trees import operations, power
 from . import pruning, vocabulary
@@ -40,6 +41,7 @@ class Meaning:
         self._functions: Table[Function] = Table()
         self._templates: dict[tuple[object, ...], int] = {}
         self._is_function: dict[str, bool] = {}
+        self._readings: dict[tuple[str, int, bool], vocabulary.Reading | None] = {}
         self._spellings: dict[str, str] = {}  # of the names, by their lower case
 
     def name(self, name: str, offset: int) -> Value:
@@ -81,7 +83,7 @@ class Meaning:
         if is_built_in and member in CONTAINERS and (container := contained(member, items)):
             return container
         if member in ("Max", "Min", "max", "min") and len(items) == 1 and isinstance(items[0], Outputs):
-            items = items[0].values
+            items = items[0].values if items[0].depth == 1 else items
         arguments = [item for item in items if not isinstance(item, Outputs)]
         if len(arguments) < len(items):
             raise TextError(f"a list cannot be an argument of {name}")
@@ -93,9 +95,11 @@ class Meaning:
         if is_built_in and not (is_element and bracket == "[" and vocabulary.is_array_name(name)):
             if name == "Derivative":
                 return self._derivative(arguments)
-            reading = vocabulary.reading_of(name, len(arguments), is_element, self._language, offset)
+            if (use := (name, len(arguments), is_element)) not in self._readings:
+                self._readings[use] = vocabulary.reading_of(*use, self._language, offset)
+            reading = self._readings[use]
             if reading and isinstance(reading.build, type):
-                return self._apply_function(reading.build, arguments)
+                return self._combine(reading.build, arguments)
             if reading:
                 values = dict(zip(vocabulary.PARAMETERS, arguments, strict=False))
                 return self._formula(vocabulary.formula(reading), values)
@@ -185,12 +189,14 @@ class Meaning:
             node = self._apply(lambda: formula, (), key=formula)
             self._atoms[node] = formula
             return node
-        parts = [self._formula(part, values) for part in formula.args]
-        if formula.is_Pow:
+        return self._combine(type(formula), [self._formula(part, values) for part in formula.args])
+
+    def _combine(self, function: type[sympy.Basic], parts: Sequence[Value]) -> Value:
+        if function is sympy.Pow:
             return self.raised(*self.power(*parts))
-        if formula.is_Add or formula.is_Mul:
-            return self._sum(parts) if formula.is_Add else self._product(parts)
-        return self._apply_function(type(formula), parts)
+        if function is sympy.Add or function is sympy.Mul:
+            return self._sum(parts) if function is sympy.Add else self._product(parts)
+        return self._apply_function(function, parts)
 
     def _sum(self, summands: Sequence[Value]) -> Value:
         summands = [summand for summand in summands if type(summand) is not int or summand] or [0]
@@ -279,7 +285,8 @@ class Meaning:
         if pattern not in self._templates:
             parameters = tuple(sympy.Symbol(f"_p{i}") for i in range(len(operands)))
             template = build(*(parameters[operands[a]] if isinstance(a, Node) else _sympy_number(a) for a in arguments))
-            self._templates[pattern] = self._functions.index(Function(template, parameters, operations()(template)))
+            ops = OpCounts(calls=1) if isinstance(template, AppliedUndef) else operations()(template)
+            self._templates[pattern] = self._functions.index(Function(template, parameters, ops))
         return Node(self._nodes.product(1, [(node.index, 1) for node in operands], self._templates[pattern]))
 
 

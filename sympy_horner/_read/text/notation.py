@@ -55,7 +55,7 @@ _REWRITES: tuple[tuple[tuple[str, ...], bytes, bytes, bytes | Replace], ...] = (
     (("python",), b"reduce(", rb"\b(?:functools\.)?reduce\(\w+\.(max|min)imum, *", rb"\1("),
     (("python",), b"mpf((", rb"mpf\(\(([01]), (\d+), (-?\d+), \d+\)\)", rb"mpf((-1)**\1*\2*2**\3)"),
     (("matlab",), b"%", COMMENT + rb"|%.*", b" "),
-    (("matlab",), b"...", rb"\.\.\..*\n", b" "),
+    (("matlab",), b"...", rb"\.\.\..*\n?", b" "),
     (_DOTTED, b".", rb"\.(?:(?=[*/^])|(?<= \.)(?=[-+])|(?<=[a-z]\.)(?=\()|(?<=[a-z]\d\.)(?=\())", b""),
     (("julia",), b"//", rb"(?<![\w.^])(?<!\^ )(\d+)\s*//\s*(\d+)(?![\w.]|\s*\^)", rb"(\1/\2)"),
     (("julia",), b"", _NUMBER_BEFORE_FACTOR, _juxtaposition),

@@ -340,7 +340,8 @@ cdef class Parser:
                     "end the line above with ';' for a new expression, or with '*' for a product",
                     tokens.start,
                 )
-        if not (tokens.kind == NAME or tokens.chars[tokens.start] == c'(') or self.frame.whole is not None:
+        cdef unsigned char first = tokens.chars[tokens.start]
+        if not (tokens.kind == NAME or first == c'(') or first == c'%' or self.frame.whole is not None:
             raise TextError(f"expected an operator before {tokens.describe()}", tokens.start)
         if not self.has_blank_products and self.language.has_continuation_marks:
             raise TextError(f"expected an operator before {tokens.describe()}, as Fortran needs one", tokens.start)

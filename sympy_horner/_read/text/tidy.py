@@ -24,16 +24,16 @@ _UNDERSCORE_DEFINED = rb"_(?<![\w$]_) ?=(?! _)"
 
 _BACKSLASH_BREAK = re.compile(rb"\\[ \t]*\n(?P<indent>[ \t]*)")
 _FORTRAN_BREAK = re.compile(rb"&[ \t]*(?:![^\n]*)?\n(?:[ \t]*(?:![^\n]*)?\n)*(?:[ \t]*& ?)?|\n[ \t]*& ?")
-_COMMENT_MARK = re.compile(rb"[#!%]|//|^\* ")
 _OPEN_COMMENT = re.compile(LINE_COMMENT + rb"|^\* [A-Za-z]+ \w")
 _BROKEN_TOKEN = re.compile(
-    rb"\n(?:(?<=[\w.\x80-\xff]\n)[ \t]*(?=[\w.(\x80-\xff])"
+    rb"\n(?!       [-+] )"  # most of FORM's lines fail here, and quickly
+    rb"(?:(?<=[\w.\x80-\xff]\n)[ \t]*(?=[\w.(\x80-\xff])"
     rb"|(?<=\*\n)[ \t]*(?=[*^])"
     rb"|(?<=[\d.][eEdD]\n)[ \t]*(?=[-+]\d)"
     rb"|(?<=[\d.][eEdD][-+]\n)[ \t]*(?=\d))"
 )
 _RIGHT_SIDE = re.compile(rb"=[^;=]*;")
-_COMMENT = re.compile(rb"[#!%]|//|/\*|\(\*")
+_COMMENT_MARKS = (b"#", b"!", b"%", b"//", b"/*", b"(*")
 _BLANK_PRODUCT = re.compile(rb" (?<=[\w)\]\x80-\xff] ) *[\w(\x80-\xff]")
 _WORD = re.compile(rb"[\w\x80-\xff]+")
 _WORD_WITH_BREAKS = re.compile(rb"[\w\x80-\xff]+(?:\n[ \t]*[\w\x80-\xff]+)*")
@@ -68,7 +68,8 @@ def tidy(source: Source, language: str | None) -> Language:
         source.edit(_BACKSLASH_BREAK, _continued)
         source.edit(_NAMED_CHARACTER, _greek)
     if b"&" in source.text:
-        has_marks |= source.edit(_FORTRAN_BREAK, _continued)
+        has_comments = any(map(source.holds, (b"#", b"!", b"%", b"//"))) or b"\n* " in b"\n" + source.text
+        has_marks |= source.edit(_FORTRAN_BREAK, _continued if has_comments else b"")
     if b"=" in source.text and _BROKEN_TOKEN.search(source.text):
         _join_wrapped_tokens(source)
     if (source.holds(b" _ = _") or source.holds(b" _ +=")) and not re.search(_UNDERSCORE_DEFINED, source.text):
@@ -102,7 +103,8 @@ def _continued(match: re.Match[bytes]) -> bytes:
     """What is left of a continuation mark and its line break."""
     text, start = match.string, match.start()
     line = text[max(start - 1000, 0) : start].rpartition(b"\n")[2]
-    if _COMMENT_MARK.search(line) and _OPEN_COMMENT.search(line):
+    may_have_comment = b"#" in line or b"!" in line or b"%" in line or b"//" in line or line.startswith(b"* ")
+    if may_have_comment and _OPEN_COMMENT.search(line):
         return match[0]  # joining would pull the next line into a comment
     # Mathematica can break a product before its blank.
     return b" " if match.re is _BACKSLASH_BREAK and match["indent"] and _BLANK_PRODUCT.search(line) else b""
@@ -137,7 +139,9 @@ def _is_wrapped(text: bytes, start: int, end: int) -> bool:
     if not _BROKEN_TOKEN.search(text, start, end):
         return False
     before = text[max(start - 1000, 0) : start].rpartition(b"\n")[2]
-    if _COMMENT.search(before) or _COMMENT.search(text, start, end) or _BLANK_PRODUCT.search(text, start, end):
+    if any(mark in before or text.find(mark, start, end) >= 0 for mark in _COMMENT_MARKS):
+        return False
+    if _BLANK_PRODUCT.search(text, start, end):
         return False
     first, *middle, _ = (before + text[start:end]).split(b"\n", _LINES_COMPARED)
     if first.rstrip().endswith(b"=") and text[text.index(b"\n", start) + 1] in b" \t":

@@ -178,7 +178,7 @@ cdef class Tokens:
         language = self.language
         if c == c'%' and is_maxima_name(self.text, position, language):
             return self.take_name(PERCENT_NAME.match(self.text, position).end())
-        if c == c'%' and language.may_be("python") and not language.may_be("c", "julia", "matlab"):
+        if c == c'%' and language.has_modulo(is_blank(self.chars[position + 1])):
             self.kind = MODULO
         elif c == c'!' and not language.may_be("fortran") and ARITHMETIC_GOES_ON.match(self.text, position + 1):
             self.kind = FACTORIAL
@@ -195,6 +195,8 @@ def stray_character(pair):
         return "unexpected '=': only a name can stand before it, and a ';' must end the statement before that"
     if character == "!":
         return "unexpected '!': write factorial(n) for a factorial, or put a blank before a comment"
+    if character == "\x1b":
+        return "unexpected escape character: save the text without a terminal's colours"
     if character == "%" or pair in (b".*", b"./", b".^"):
         return f"unexpected {character!r}: say which `language` the text is in"
     return f"unexpected character {character!r}"

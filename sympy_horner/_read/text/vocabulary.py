@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Callable
-from functools import cache
+from functools import cache, partial
 from typing import Any, NamedTuple
 
 import sympy
@@ -76,7 +76,7 @@ UNREADABLE = frozenset(
 )
 # Functions of some language that have no reading here. A call of one must not pass for a variable.
 _STANDARD = re.compile(
-    r"[Rr]ound|l?rint|nearbyint|[ad]?nint|remainder|ldexp|[Ss]urd|nthroot|Quotient|ProductLog|lambert_?w|erfcx"
+    r"Eq|Ne|[Rr]ound|l?rint|nearbyint|[ad]?nint|remainder|ldexp|[Ss]urd|nthroot|Quotient|ProductLog|lambert_?w|erfcx"
     r"|a?(?:sin|cos|tan|cot)(?:d|pi)|[Hh]ypergeo\w+|[Ee]lliptic_?\w+|ellip(?:k|e|ke)|[Aa]iry\w*|Jacobi[SCD]N|Dirac|dirac"
     r"|expint\w*|(?:sin|cos|log)int|gamma_?inc\w*|betainc|[Hh]ankel\w+|Spherical(?:Bessel|Harmonic)\w+"
 )
@@ -127,7 +127,9 @@ def _reversed(function: Any) -> Callable[..., Any]:
 
 _READINGS: tuple[tuple[Any, ...], ...] = (
     ("sqrt Sqrt sqrt_ dsqrt csqrt cdsqrt zsqrt", lambda x: sqrt(x)),
-    ("pow Pow Power power cpow", lambda x, y: x**y, 2),
+    ("pow Pow Power power cpow", sympy.Pow, 2),
+    ("Add Plus", sympy.Add, None),
+    ("Mul Times", sympy.Mul, None),
     ("Rational", lambda x, y: x / y, 2),
     ("Complex complex cmplx dcmplx CMPLX mpc", lambda x, y: x + y * I, 2),
     ("cmplx dcmplx float double dfloat mpf Float Float64 Integer", lambda x: x),
@@ -174,10 +176,15 @@ _READINGS: tuple[tuple[Any, ...], ...] = (
     ("LambertW", sympy.LambertW),
     ("LambertW", sympy.LambertW, 2, ("sympy",)),
     ("LambertW", _reversed(sympy.LambertW), 2, ("maple",)),
-    ("j0 besselj0 bessel_j0", lambda x: sympy.besselj(0, x), 1, ("c", "fortran", "julia", "numpy")),
-    ("j1 besselj1 bessel_j1", lambda x: sympy.besselj(1, x), 1, ("c", "fortran", "julia", "numpy")),
-    ("y0 bessely0 bessel_y0", lambda x: sympy.bessely(0, x), 1, ("c", "fortran", "julia", "numpy")),
-    ("y1 bessely1 bessel_y1", lambda x: sympy.bessely(1, x), 1, ("c", "fortran", "julia", "numpy")),
+    *(
+        reading
+        for kind, function in (("j", sympy.besselj), ("y", sympy.bessely))
+        for order in (0, 1)
+        for reading in (
+            (f"bessel{kind}{order} bessel_{kind}{order}", partial(function, order)),
+            (f"{kind}{order}", partial(function, order), 1, ("c", "numpy")),
+        )
+    ),
     ("jn jv", sympy.besselj, 2, ("c", "numpy")),
     ("yn yv", sympy.bessely, 2, ("c", "numpy")),
     ("iv", sympy.besseli, 2, ("numpy",)),
@@ -282,7 +289,7 @@ def is_surely_function(name: str, language: Language) -> bool:
 
 def is_array_name(name: str) -> bool:
     """Whether name[1] is an element although the name is that of a function."""
-    return name in _ALSO_SYMBOLS and name.islower()
+    return name.islower() and (name in _ALSO_SYMBOLS or all(known.languages for known in _functions().get(name, [])))
 
 
 def is_standard(name: str) -> bool:
