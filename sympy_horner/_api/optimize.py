@@ -51,7 +51,7 @@ def optimize(
     bracket: Any = None,
     parameters: Any = None,
     time_limit: float | None = None,
-    checkpoint: str | os.PathLike[str] | None = None,
+    checkpoint: str | os.PathLike[str] | Checkpoint | None = None,
     executor: Executor | None = None,
     progress: bool | None = None,
     greedy_minimum: int = 10,
@@ -107,7 +107,7 @@ def optimize(
         shift_groups,
     )
     watch, started = Watch(options.time_limit), time.perf_counter()
-    file = None if checkpoint is None else Checkpoint(checkpoint)
+    file = checkpoint if checkpoint is None or isinstance(checkpoint, Checkpoint) else Checkpoint(checkpoint)
     earlier = exprs._parts if isinstance(exprs, Program) else None
     original_ops = earlier.report.ops if earlier else None
     if earlier:
@@ -126,23 +126,21 @@ def optimize(
     run.seconds["read"] = time.perf_counter() - started
     result = partial(run.result, original_ops)
     if file is not None:
-        if (saved := file.read()) is not None:
-            run.continue_from(saved, f"the checkpoint {file.path}")
+        file.resume(run.continue_from)
         run.keep = partial(file.offer, result)
 
     @cache
     def finish() -> Program:
-        program = Program(*result())
-        if file is not None:
-            program.save(file.path)
-        return program
+        return Program(*result())
 
     try:
         run.work()
         if not watch.interrupted:
+            if file is not None:
+                file.finish(finish)
             return finish()
     except KeyboardInterrupt:
         watch.interrupted = True
     if file is not None:
-        finish()
+        file.finish(finish)
     raise Interrupted(finish)

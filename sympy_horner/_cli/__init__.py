@@ -9,7 +9,11 @@ import warnings
 from collections.abc import Iterator, Sequence
 from concurrent.futures import Executor
 from contextlib import contextmanager
+from typing import Any
 
+import sympy
+
+from .._api.derivatives import hessian, jacobian
 from .._api.optimize import Interrupted, optimize
 from .._api.program import Program
 from .._ir.expression import Expression
@@ -25,6 +29,8 @@ FAILED = 1
 MISUSED = 2
 INTERRUPTED = 130
 PIPE_CLOSED = 141
+
+_DERIVATIVES: dict[str, Any] = {"jacobian": jacobian, "hessian": hessian}
 
 # The library's messages advise in Python's terms.
 _AS_FLAGS = {
@@ -62,16 +68,35 @@ def _run(given: argparse.Namespace, interrupts: Interrupts) -> int:
         raise UsageError("no input: name a file, or '-' for standard input")
     output = Output(given)
     source = _read(given, output)
-    if isinstance(source, Program) and not keywords and given.scheduler is None:
+    derivative = next((name for name in _DERIVATIVES if getattr(given, name) is not None), None)
+    if isinstance(source, Program) and not (keywords or derivative or given.scheduler):
         return _finish(source, output, given.stats, interrupts)
     tables = source._code if isinstance(source, Program) else source
     output.rehearse(tables.inputs, tables.functions)
+    if given.parameters is not None:
+        keywords["parameters"] = _variables(given, "parameters", tables.inputs)
+    if derivative:
+        keywords |= {
+            "wrt": _variables(given, derivative, tables.inputs),
+            "values": given.values,
+            "sparse": given.sparse,
+        }
     with _cluster(given.scheduler) as executor:
+        keywords |= {"executor": executor, "progress": given.progress, "checkpoint": output.checkpoint()}
         try:
-            program = optimize(source, **keywords, executor=executor, progress=given.progress)
+            program = (_DERIVATIVES[derivative] if derivative else optimize)(source, **keywords)
         except Interrupted as interruption:
             return _finish(interruption, output, given.stats, interrupts)
         return _finish(program, output, given.stats, interrupts)
+
+
+def _variables(given: argparse.Namespace, flag: str, inputs: Sequence[sympy.Basic]) -> list[Any]:
+    """The library accepts any name, so a slip would give a column of zeros."""
+    known = {*map(str, inputs), *(str(leaf.base) for leaf in inputs if isinstance(leaf, sympy.Indexed))}
+    for name in getattr(given, flag):
+        if name not in known and name not in (given.args or ()):
+            raise ValueError(f"--{flag} names {name}, which is not in the input; list it in --args if that is meant")
+    return flags.variables(getattr(given, flag), inputs)
 
 
 def _read(given: argparse.Namespace, output: Output) -> Expression | Program:

@@ -4,7 +4,10 @@ from __future__ import annotations
 
 import argparse
 import dataclasses
+from collections.abc import Sequence
 from typing import Any, NoReturn
+
+import sympy
 
 from .. import __version__, search
 from .._read.text.language import ALIASES, TITLES
@@ -44,6 +47,12 @@ def names(text: str) -> list[str]:
     return [part for part in parts if part]
 
 
+def variables(given: Sequence[str], inputs: Sequence[sympy.Basic]) -> list[Any]:
+    """The library finds a variable or an array by its name, but not an element."""
+    elements = {str(leaf): leaf for leaf in inputs if isinstance(leaf, sympy.Indexed)}
+    return [elements.get(name, name) for name in given]
+
+
 _NAMES: dict[str, Any] = {"type": names, "metavar": "NAMES"}
 _COUNT: dict[str, Any] = {"type": int, "metavar": "N"}
 _AMOUNT: dict[str, Any] = {"type": float, "metavar": "X"}
@@ -58,6 +67,7 @@ _KEYWORDS: dict[str, tuple[str, str, dict[str, Any]]] = {
     "allow_cancellation": ("--allow-cancellation", "admit rewrites that can lose accuracy", _FLAG),
     "shift_groups": ("--shift-group", "variables that shifts may mix; once a group", {**_NAMES, "action": "append"}),
     "bracket": ("--bracket", "compute the coefficient of each monomial in these variables", _NAMES),
+    "parameters": ("--parameters", "variables that stay fixed; what runs for each point is shortened first", _NAMES),
     "greedy_minimum": ("--greedy-minimum", "pairs that a round of the greedy pass takes at least", _COUNT),
     "greedy_percent": ("--greedy-percent", "the percentage of the pairs that a round takes", _AMOUNT),
     "time_limit": ("--time-limit", "stop with the best program so far", {"type": float, "metavar": "SECONDS"}),
@@ -115,6 +125,13 @@ def parser() -> argparse.ArgumentParser:
     add("--strict", **_FLAG, help="fuse no operations, share no reciprocals, and call only the C library")
     add("--cuda", **_FLAG, help="make the C functions callable from CUDA kernels")
 
+    group = flags.add_argument_group("derivatives")
+    add = group.add_mutually_exclusive_group().add_argument
+    add("--jacobian", help="compute the first derivatives by these variables", **_NAMES)
+    add("--hessian", help="compute the second derivatives of one expression", **_NAMES)
+    group.add_argument("--values", action="store_true", help="also compute the values, and a Hessian's gradient")
+    group.add_argument("--sparse", action="store_true", help="leave out the entries that are zero")
+
     add = flags.add_argument_group("optimisation").add_argument
     for keyword, (spellings, text, settings) in _KEYWORDS.items():
         add(*spellings.split(), dest=keyword, help=text, **settings)
@@ -130,6 +147,8 @@ def parser() -> argparse.ArgumentParser:
 
 def keywords(given: argparse.Namespace) -> dict[str, Any]:
     """Only those that were given, so that the defaults are those of `optimize`."""
+    if (given.values or given.sparse) and given.jacobian is None and given.hessian is None:
+        raise UsageError(f"{'--values' if given.values else '--sparse'} needs --jacobian or --hessian")
     chosen = {keyword: getattr(given, keyword) for keyword in _KEYWORDS} | {"search": _strategy(given)}
     return {keyword: value for keyword, value in chosen.items() if value is not None}
 

@@ -5,20 +5,22 @@ from __future__ import annotations
 import argparse
 import os
 import sys
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from contextlib import suppress
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import sympy
 
+from .._api.checkpoint import Checkpoint
 from .._api.program import Program
 from .._ir.code import Code, Op
 from .._ir.expression import Function
 from .._ir.layout import SCALAR, Layout
+from .._ir.parts import Parts
 from .._ir.report import Report
-from .._support.files import check_writable, writing
-from .flags import TARGETS, UsageError
+from .._support.files import check_writable, is_stream, writing
+from .flags import TARGETS, UsageError, variables
 
 # C also compiles as C++, so .cpp and .hpp are not here: a template must be asked for.
 _ENDINGS = {".f90": "fortran", ".f95": "fortran", ".f03": "fortran", ".f08": "fortran", ".py": "python"}
@@ -29,6 +31,21 @@ _OPTIONS = {
     "complex": ("c", "fortran", "python"),
     "strict": ("c", "cpp", "fortran"),
 }
+
+
+class _SavedSoFar(Checkpoint):
+    """The file of --save. It is an output, so it is replaced, unless it holds an unfinished run on this input."""
+
+    def read(self) -> Parts | None:
+        saved = super().read()
+        return None if saved is None or saved.report.stop_reason == "finished" else saved
+
+    def resume(self, continue_from: Callable[[Parts, str], None]) -> None:
+        with suppress(ValueError, PermissionError):
+            super().resume(continue_from)
+
+    def finish(self, program: Callable[[], Program]) -> None:
+        """`Output.write` does it, where an interrupt does no harm."""
 
 
 class Output:
@@ -56,6 +73,10 @@ class Output:
         if _same_file(self._given.save, self._given.file):
             raise UsageError("--save would overwrite the input")
 
+    def checkpoint(self) -> Checkpoint | None:
+        path = self._given.save
+        return None if path is None or is_stream(path) else _SavedSoFar(path)
+
     def rehearse(self, inputs: Sequence[sympy.Basic], functions: Sequence[Function]) -> None:
         """Raise now what writing the code would raise about names, arguments or functions."""
         if self._wants_code:
@@ -80,10 +101,7 @@ class Output:
 
     def _source(self, program: Program) -> str:
         given = self._given
-        args: list[Any] | None = given.args
-        if args is not None:
-            elements = {str(leaf): leaf for leaf in program._code.inputs if isinstance(leaf, sympy.Indexed)}
-            args = [elements.get(name, name) for name in args]
+        args = None if given.args is None else variables(given.args, program._code.inputs)
         return getattr(program, f"to_{self._target}")(name=given.name, args=args, **self._options)
 
 

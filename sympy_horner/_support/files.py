@@ -110,10 +110,10 @@ def check_writable(path: str | os.PathLike[str]) -> None:
     target = Path(os.path.realpath(path))
     if target.is_dir() or os.fspath(path).endswith(os.sep):
         fault = errno.EISDIR
-    elif not _is_stream(path) and not target.parent.is_dir():
+    elif not is_stream(path) and not target.parent.is_dir():
         fault = errno.ENOENT
     elif (os.path.exists(path) and not os.access(path, os.W_OK)) or not (
-        _is_stream(path) or os.access(target.parent, os.W_OK | os.X_OK)
+        is_stream(path) or os.access(target.parent, os.W_OK | os.X_OK)
     ):
         fault = errno.EACCES
     else:
@@ -126,7 +126,7 @@ def writing(path: str | os.PathLike[str]) -> Iterator[IO[bytes]]:
     """A file that takes the place of `path` when the block ends, and vanishes if the block fails."""
     check_writable(path)
     try:
-        with open(path, "wb") if _is_stream(path) else _replacing(Path(os.path.realpath(path))) as stream:
+        with open(path, "wb") if is_stream(path) else _replacing(Path(os.path.realpath(path))) as stream:
             yield stream
     except OSError as error:
         if error.errno is None:
@@ -134,7 +134,7 @@ def writing(path: str | os.PathLike[str]) -> Iterator[IO[bytes]]:
         raise OSError(error.errno, error.strerror, os.fspath(path)) from None
 
 
-def _is_stream(path: str | os.PathLike[str]) -> bool:
+def is_stream(path: str | os.PathLike[str]) -> bool:
     """A pipe or a device cannot be replaced."""
     return os.path.exists(path) and not os.path.isfile(path)
 

@@ -8,9 +8,12 @@ import shutil
 import signal
 import subprocess
 import sys
+import time
 from pathlib import Path
 
+import numpy as np
 import pytest
+import sympy
 
 import sympy_horner as sh
 from sympy_horner import _cli, load
@@ -93,6 +96,20 @@ def test_outputs_and_language(run):
     assert "--outputs is for text" in run("p.syh --outputs F", 2).err
 
 
+def test_derivatives(run):
+    matrix = [[3 * 4 * 3 + 4 * 2 * 9 + 45, 18], [15, 6 - 5]]  # by x and z
+    assert np.array_equal(function(run("in.txt --to python --jacobian x,z").out)(2, 3, 5), matrix)
+    run("in.txt --save p.syh")
+    values, jacobian = function(run("p.syh --to python --jacobian x,z --values --parameters y").out)(2, 3, 5)
+    assert values == VALUES and np.array_equal(jacobian, matrix)
+    hessian = function(run("in.txt --to python --outputs g --hessian z,x,t --args x,y,z,t").out)(2, 3, 5, 7)
+    assert np.array_equal(hessian, [[-1, 3, 0], [3, 0, 0], [0, 0, 0]])
+    Path("in.txt").write_text("f = m[1]^2; g = q(t)*y")
+    run("in.txt --jacobian m[1],q(t) --sparse --save p.syh")
+    m, y = sympy.IndexedBase("m"), sympy.Symbol("y")
+    assert list(load("p.syh")) == [[], sympy.SparseMatrix([[2 * m[1], 0], [0, y]])]
+
+
 def test_unusual_variables(run):
     Path("in.txt").write_text("E - 2*m[1,2] + 3*k(1, 2) + 4*α", encoding="utf-8")
     out, err = run("in.txt --to python --symbols E --args α,k(1,2),m[1,2],E")
@@ -117,13 +134,15 @@ def test_save_emit_and_optimise_further(run, calls):
 def test_every_keyword_has_a_flag(run, calls):
     out, _ = run(
         "in.txt --to python -O3 --seed 5 -j2 --allow-cancellation --method cse+greedy --bracket x --time-limit 60 "
-        "--no-progress --greedy-minimum 3 --greedy-percent 20 --shift-group y,z --search occurrence --effort 0.5"
+        "--no-progress --greedy-minimum 3 --greedy-percent 20 --shift-group y,z --search occurrence --effort 0.5 "
+        "--parameters z"
     )
     expected = {"level": 3, "seed": 5, "workers": 2, "allow_cancellation": True, "method": "cse+greedy"}
     expected |= {"bracket": ["x"], "time_limit": 60, "progress": False, "greedy_minimum": 3, "greedy_percent": 20}
     expected |= {"shift_groups": [["y", "z"]], "search": sh.search.Occurrence(), "executor": None, "effort": 0.5}
+    expected |= {"parameters": ["z"], "checkpoint": None}
     assert calls == [expected]
-    assert set(expected) == set(inspect.signature(sh.optimize).parameters) - {"exprs", "checkpoint"}
+    assert set(expected) == set(inspect.signature(sh.optimize).parameters) - {"exprs"}
     assert {name: list(parts.values()) for name, parts in function(out)(x=2, y=3, z=5).items()} == {
         "f": [45, 18, 3],
         "g": [-12.5, 15],
@@ -176,6 +195,10 @@ def test_every_strategy_and_parameter_has_a_flag():
         ("in.txt --to fortran --cuda", TEXT, 2, "--cuda is for C"),
         ("in.txt --to cpp --dtype float32", TEXT, 2, "--dtype is for C and Fortran, not for C++"),
         ("in.txt --to cpp --real", TEXT, 2, "--real is for"),
+        ("in.txt --jacobian x,w", TEXT, 1, "--jacobian names w, which is not in the input"),
+        ("in.txt --parameters m", TEXT, 1, "--parameters names m"),
+        ("in.txt --sparse", TEXT, 2, "--sparse needs --jacobian"),
+        ("in.txt --jacobian x --hessian x", TEXT, 2, "not allowed with"),
         ("in.txt --dtype int8", TEXT, 2, "--dtype"),
         ("in.txt --outputs f,h", TEXT, 1, "no statement defines the output h"),
         ("in.txt --max-bytes 1e1", TEXT, 1, "more than 10 bytes; raise --max-bytes"),
@@ -223,6 +246,35 @@ def test_a_signal_writes_the_best_program_so_far(number):
     assert load("p.syh").report.stop_reason == "interrupted"
 
 
+def test_a_run_continues_after_it_was_killed(run):
+    Path("in.txt").write_text("+".join(f"{i + j}*x{i}*x{j}^2*x{i * j % 7}" for i in range(7) for j in range(7)))
+    with subprocess.Popen([*COMMAND, "in.txt", "--save", "p.syh", "--effort", "inf"]) as process:
+        try:
+            while not Path("p.syh").exists() and process.poll() is None:
+                time.sleep(0.05)
+        finally:
+            process.kill()
+    left = load("p.syh")
+    assert left.report.stop_reason == "interrupted" and left.ops.total < left.original_ops.total
+    run("in.txt --save p.syh -O0")
+    assert load("p.syh").ops.total <= left.ops.total
+    run("in.txt --save p.syh --parameters x1 --jacobian x2 --time-limit 0")
+    run("in.txt --save p.syh --parameters x1 --jacobian x2 -O1")
+
+
+def test_save_replaces_what_is_no_unfinished_run_on_this_input(run):
+    Path("other.txt").write_text("x + 1")
+    for earlier in (lambda: run("in.txt --save p.syh"), lambda: run("other.txt --save p.syh --time-limit 0")):
+        earlier()
+        run("in.txt -O0 --save p.syh")
+        assert load("p.syh").to_c() == sh.optimize(sh.read("in.txt"), 0).to_c()
+    Path("p.syh").write_text("no program")
+    run("in.txt --order w --save p.syh", 1)
+    assert Path("p.syh").read_text() == "no program"
+    run("in.txt --save p.syh")
+    assert load("p.syh").report.stop_reason == "finished"
+
+
 def test_one_ctrl_c_while_writing_loses_nothing(run, monkeypatch):
     previous = signal.signal(signal.SIGINT, signal.default_int_handler)
     save = sh.Program.save
@@ -236,7 +288,7 @@ def test_one_ctrl_c_while_writing_loses_nothing(run, monkeypatch):
 
             monkeypatch.setattr(sh.Program, "save", pressed)
             run("in.txt --save p.syh", status)
-            assert Path("p.syh").exists() == (status == 0)
+            assert (load("p.syh").report.stop_reason == "finished") == (status == 0)
     finally:
         signal.signal(signal.SIGINT, previous)
 
