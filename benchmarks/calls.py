@@ -87,11 +87,11 @@ def memory() -> None:
 
 
 def threads() -> None:
-    for name, points in ("amplitude", 1_000_000), ("bicycle", 100_000), ("pbe", 200_000), ("pbe", 10_000):
+    for name, points in ("amplitude", 1_000_000), ("bicycle", 100_000), ("pbe", 200_000), ("pbe", 5_000):
         model = models.load(name)
         program, arrays = sh.optimize(model.outputs), [column.copy() for column in model.points(points).T]
         functions = {workers: program.compile(model.args, workers=workers) for workers in (2, 1)}
-        routes = {f"{workers} threads": lambda f=f, a=arrays: f(*a) for workers, f in functions.items()}
+        routes = {f"workers={workers}": lambda f=f, a=arrays: f(*a) for workers, f in functions.items()}
         show(f"ns a point, `{name}` on {points:,}", best_seconds(routes, 1), 1e-9 * points)
 
 

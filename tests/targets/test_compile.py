@@ -62,6 +62,15 @@ def test_any_shapes_and_strides(f, dtype):
         assert np.array_equal(out[1], got) and not out[0].any()
 
 
+def test_any_mix_of_types(f):
+    rng = np.random.default_rng(1)
+    for types in itertools.product([np.float32, np.float64, np.complex128], repeat=2):
+        for shape in (3,), (700,), (9, 70):
+            a, b = (random_view(rng, shape, dtype) for dtype in types)
+            common = np.result_type(*types)
+            assert np.array_equal(f(a, b), f(a.astype(common), b.astype(common))) and f(a, b)[0].dtype == common
+
+
 def test_scalars(f):
     for _ in range(2):
         assert f(2.0, 3) == pytest.approx(reference(2.0, 3)) and type(f(2.0, 3)[0]) is float

@@ -93,6 +93,7 @@ cdef class Call(Batch):
         """Whether `values` is plain numbers and arrays in the shape of `pattern`. They become operands."""
         cdef Py_ssize_t i
         cdef Operand *operand
+        cdef View view
         cdef PyObject *inner
         cdef PyObject *value
         if type(values) is not list and type(values) is not tuple or not fits(pattern, len(values)):
@@ -104,15 +105,16 @@ cdef class Call(Batch):
             if type(<object>inner) is int:
                 operand = &self.operands[<Py_ssize_t><object>inner]
                 operand.is_weak = False
-                if not (view_of(<object>value, &operand.view) and operand.view.ndim or self.take(operand, <object>value)):
+                if view_of(<object>value, &operand.view) and operand.view.ndim:
+                    continue
+                if not self.take_number(operand, <object>value):
                     return False
-            elif not self.take_array(<object>inner, <object>value) and not self.take_items(<object>inner, <object>value):
+            elif view_of(<object>value, &view):
+                if not self.take_axis(<object>inner, &view):
+                    return False
+            elif not self.take_items(<object>inner, <object>value):
                 return False
         return True
-
-    cdef inline bint take_array(self, pattern, value) except -1:
-        cdef View view
-        return view_of(value, &view) and self.take_axis(pattern, &view)
 
     cdef bint take_axis(self, pattern, View *view) except -1:
         cdef View item
@@ -134,8 +136,7 @@ cdef class Call(Batch):
                     return False
         return True
 
-    cdef inline bint take(self, Operand *operand, value) except -1:
-        """Whether `value` is a number."""
+    cdef inline bint take_number(self, Operand *operand, value) except -1:
         if type(value) is float:
             return set_number(operand, PyFloat_AS_DOUBLE(value), 0, DOUBLE, True)
         if type(value) is int:

@@ -198,6 +198,8 @@ cdef class Form:
         cdef Py_ssize_t row = batch.size * bytes_of(type), size = 2 * ALIGNMENT
         cdef vector[Py_ssize_t] shape
         cdef Form part
+        if <double>self.count * row > 2.0**60:
+            raise MemoryError(f"there is no room for {self.count} outputs at {batch.size} points")
         for part in self.parts:
             size += padded(part.count * row)
         block = block_of(size)

@@ -173,6 +173,6 @@ def _printer_class(library: str) -> type:
     for function, (libraries, text) in _CORRECTIONS.items():
         if library in libraries.split():
             method = f"_print_{function}"
-            setattr(Printer, method, _correction(text, getattr(Printer, method, Printer._print_Function)))
+            setattr(Printer, method, _correction(text, getattr(base, method, base._print_Function)))
     Printer.__name__ = Printer.__qualname__ = name
     return Printer
