@@ -9,6 +9,7 @@ import sys
 import time
 from collections import deque
 from collections.abc import Callable, Mapping
+from concurrent.futures import ThreadPoolExecutor
 
 import models
 import numpy as np
@@ -87,12 +88,21 @@ def memory() -> None:
 
 
 def threads() -> None:
-    for name, points in ("amplitude", 1_000_000), ("bicycle", 100_000), ("pbe", 200_000), ("pbe", 5_000):
-        model = models.load(name)
-        program, arrays = sh.optimize(model.outputs), [column.copy() for column in model.points(points).T]
-        functions = {workers: program.compile(model.args, workers=workers) for workers in (2, 1)}
-        routes = {f"workers={workers}": lambda f=f, a=arrays: f(*a) for workers, f in functions.items()}
-        show(f"ns a point, `{name}` on {points:,}", best_seconds(routes, 1), 1e-9 * points)
+    """The last row is all that the machine allows: two threads that share nothing, each with half of the points."""
+    for name, points in ("amplitude", 1_000_000), ("bicycle", 100_000), ("pbe", 100_000):
+        show(f"ns a point, `{name}` on {points:,}", best_seconds(threaded(name, points), 1, 60), 1e-9 * points)
+
+
+def threaded(name: str, points: int) -> dict[str, Route]:
+    model, pool = models.load(name), ThreadPoolExecutor(1)
+    program, columns = sh.optimize(model.outputs), np.ascontiguousarray(model.points(points).T)
+    one, two = (program.compile(model.args, workers=workers) for workers in (1, 2))
+
+    def halves() -> object:
+        other = pool.submit(one, *columns[:, : points // 2])
+        return one(*columns[:, points // 2 :]), other.result()
+
+    return {"two threads": lambda: two(*columns), "one": lambda: one(*columns), "two halves": halves}
 
 
 def fixed(name: str = "bicycle", points: int = 4008) -> None:

@@ -242,6 +242,7 @@ def test_sparse_results():
     assert sh.optimize(matrix).compile()(2, 5).tolist() == [[0, 0, 10], [3, 0, 0]]
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork")
 def test_threads_after_fork_at_exit_and_on_interrupt():
     script = """

@@ -99,7 +99,8 @@ cdef class Call(Batch):
         if type(values) is not list and type(values) is not tuple or not fits(pattern, len(values)):
             return False
         cdef tuple items = tuple(values)
-        self.held.append(items)
+        if items is not values:
+            self.held.append(items)
         for i in range(len(pattern)):
             inner, value = PySequence_Fast_GET_ITEM(pattern, i), PyTuple_GET_ITEM(items, i)
             if type(<object>inner) is int:
@@ -264,30 +265,35 @@ cdef class Caller:
     def __init__(self, tuple patterns, leaf_count, dict bound, Form form not None, is_complex, workers):
         self.patterns, self.form, self.is_complex, self.workers = patterns, form, is_complex, workers
         self.routes, self.bound, self.bound_leaves = {}, Call(leaf_count), tuple(bound)
-        if not self.bound.take_items(tuple(bound), tuple(bound.values())):
+        if not self.bound.take_items(tuple(bound), list(bound.values())):
             raise TypeError("the bound values are not plain")
 
     def __call__(self, *args, **keywords):
-        out = keywords.get("out") if keywords else None
-        if len(keywords) == (out is not None) and self.patterns is not None:
-            result = self._evaluate(self.patterns, args, out)
+        cdef Py_ssize_t keyword_count = len(keywords)
+        out = keywords.get("out") if keyword_count else None
+        if keyword_count == (out is not None) and self.patterns is not None:
+            result = self.attempt(self.patterns, args, out)
             if result is not NotImplemented:
                 return result
         return self._call(args, keywords)
 
-    cpdef _evaluate(self, tuple patterns, values, out):
+    def _evaluate(self, tuple patterns, values, out):
+        return self.attempt(patterns, values, out)
+
+    cdef attempt(self, tuple patterns, values, out):
         """The result, or NotImplemented if the values or `out` are not plain, or overlap."""
         cdef Call call = self.spare
         self.spare = None
         if call is None:
             call = Call(self.bound.operands.size())
         call.has_array_of_no_axes = False
-        result = self.evaluate(call, out) if call.take_items(patterns, values) else NotImplemented
-        del call.held[:]
+        result = self.evaluate(call, values, out) if call.take_items(patterns, values) else NotImplemented
+        if call.held:
+            del call.held[:]
         self.spare = call
         return result
 
-    cdef evaluate(self, Call call, out):
+    cdef evaluate(self, Call call, values, out):
         cdef Py_ssize_t i
         cdef list arrays = None
         for i in self.bound_leaves:
@@ -310,7 +316,7 @@ cdef class Caller:
             arrays = self.form.allocate(call, type)
         elif not self.form.add_out(call, out, type, call.held) or call.overlaps():
             return NotImplemented
-        call.held.append((self, route, arrays if out is None else out))
+        call.held.append((self, route, values, arrays if out is None else out))
         call.run(self.workers)
         return self.form.assemble(arrays) if out is None else out
 

@@ -217,13 +217,13 @@ cdef class Form:
     cdef of_point(self, char *data, NumberType type, bint is_plain):
         """The result, from the outputs at one point. With `is_plain` a flat one has Python's own numbers."""
         cdef Form part
-        cdef list items = []
         cdef double *number = <double *>data
         cdef Py_ssize_t i
         if is_plain and self.is_flat:
             if self.kind == SCALAR:
                 return python_number(number, 0, type)
             return self.assemble([python_number(number, i, type) for i in range(self.count)])
+        cdef list items = []
         for part in self.parts:
             array = cnp.PyArray_SimpleNew(part.shape.size(), <cnp.npy_intp *>part.shape.data(), type_number(type))
             memcpy(cnp.PyArray_BYTES(<cnp.ndarray>array), data, part.count * bytes_of(type))
