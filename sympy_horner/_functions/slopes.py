@@ -36,8 +36,8 @@ def logarithm(index: int, x: Expr, base: Expr = sympy.E) -> Expr:
 
 def sign(z: Expr) -> tuple[Expr, Expr]:
     """By z and by its conjugate. They cancel on the real axis, and the jump at zero has the slope 0."""
-    by_z = sympy.Piecewise((0, sympy.Eq(z, 0)), (1 / (2 * abs(z)), True))
-    return by_z, -(sympy.sign(z) ** 2) * by_z
+    by_z, at_zero = 1 / (2 * abs(z)), (0, sympy.Eq(z, 0))
+    return sympy.Piecewise(at_zero, (by_z, True)), sympy.Piecewise(at_zero, (-by_z * z / sympy.conjugate(z), True))
 
 
 def sinc(_: int, x: Expr) -> Expr:

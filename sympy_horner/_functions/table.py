@@ -143,7 +143,7 @@ _complex(sympy.Abs, rules.absolute, text="abs abs_ fabs dabs cabs cdabs absolute
 _complex(sympy.arg, lambda b, x: rules.angle(b, b.im(x), b.re(x)), text="Arg carg", sensitive=True, slope=_FLAT,
          wirtinger=lambda z: (-I / (2 * z), I / (2 * conjugate(z))))
 _complex(sign, rules.sign, text="Sign signum", parity=ODD, sensitive=True, jumps=True, slope=_FLAT,
-         wirtinger=lambda z: (1 / (2 * abs(z)), -z**2 / (2 * abs(z) ** 3)))
+         wirtinger=slopes.sign)
 ROUTINES["copysign"] = Routine("copysign", "sign({0}, {1})", "numpy.copysign", arity=2)
 
 # Steps and corners. Fortran's floor and ceiling return integers, which overflow.
