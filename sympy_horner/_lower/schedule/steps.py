@@ -74,14 +74,14 @@ class Steps:
 
 
 class StepOrder:
-    """`for_processor` assumes that steps overlap, and that a product costs nothing more as part of a sum.
+    """For a processor on which steps overlap, and a product costs nothing more as part of a sum.
 
     No step of a sensitive sum is fused with a product, and without `fuse` none at all.
     """
 
-    def __init__(self, code: Code, for_processor: bool = True, anneal: bool = False, fuse: bool = True) -> None:
-        self._code, self._for_processor = code, for_processor
-        self._kind, self._operands = _fuse(code, for_processor, ~unfused(code) & fuse)
+    def __init__(self, code: Code, anneal: bool = False, fuse: bool = True) -> None:
+        self._code = code
+        self._kind, self._operands = _fuse(code, ~unfused(code) & fuse)
         self._instructions = np.flatnonzero(self._kind)
         steps = _link(code, self._instructions, self._kind, self._operands)
         is_computed = steps.reads < len(self._instructions)
@@ -101,7 +101,7 @@ class StepOrder:
 
     def steps(self, registers: int = MANY_REGISTERS, call_kinds: Mapping[int, str] | None = None) -> Steps:
         """`call_kinds` has the functions that call the library. Their steps are gathered, by kind and operand."""
-        code, instructions, order = self._code, self._instructions, self._order.copy()
+        code, instructions, order = self._code, self._instructions, self._order
         kinds = call_kinds or {}
         ranks = {kind: rank for rank, kind in enumerate(sorted(set(kinds.values())), 1)}
         rank, operand = np.zeros((2, len(order)), np.int32)
@@ -110,10 +110,9 @@ class StepOrder:
                 rank[s], operand[s] = ranks[kind], _call_operands(code, instructions[s]).max(initial=0)
         clobbers = (rank > 0).view(np.uint8)
         keys = np.stack([operand, rank, stages(self._start, self._reads, order, clobbers)])
-        if self._for_processor:
-            order = order[np.lexsort(keys[:, order])]
-            interleave(self._start, self._reads, order, _DISTANCE[registers])
         order = order[np.lexsort(keys[:, order])]
+        interleave(self._start, self._reads, order, _DISTANCE[registers])
+        order = order[np.lexsort(keys[:, order])]  # which may have moved steps between the calls
         return replace(_link(code, instructions[order], self._kind, self._operands), clobbers=clobbers[order])
 
 
@@ -122,7 +121,7 @@ def _call_operands(code: Code, call: int) -> Indices:
     return code.call_operands[first : first + len(code.functions[code.left[call]].parameters)]
 
 
-def _fuse(code: Code, repeat_products: bool, may_fuse: NDArray[np.bool_]) -> tuple[NDArray[np.uint8], Indices]:
+def _fuse(code: Code, may_fuse: NDArray[np.bool_]) -> tuple[NDArray[np.uint8], Indices]:
     """Kinds and operands, with products merged into the sums that read them.
 
     Kind 0 marks what needs no step. Leaves and calls have themselves as operands.
@@ -142,8 +141,6 @@ def _fuse(code: Code, repeat_products: bool, may_fuse: NDArray[np.bool_]) -> tup
     picks_right = rank[right] <= rank[left]
     pick = np.where(picks_right, right, left)
     is_merged = is_product & (np.bincount(pick[is_sum], minlength=size) == uses)
-    if not repeat_products:
-        is_merged &= uses == 1
 
     kind = np.where(is_leaf | is_merged, 0, code.op).astype(np.uint8)
     operands = np.stack([left, right, left], axis=1)
