@@ -1,4 +1,4 @@
-"""Pictures of the order search. They need matplotlib, which the extra `plot` installs."""
+"""Pictures of the search. They need matplotlib, which the extra `plot` installs."""
 
 from __future__ import annotations
 
@@ -15,7 +15,7 @@ from .search import MCTS
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-__all__ = ["constants", "history"]
+__all__ = ["constants", "history", "timeline"]
 
 
 def history(programs: Program | Mapping[str, Program], *, ax: Axes | None = None) -> Axes:
@@ -23,12 +23,7 @@ def history(programs: Program | Mapping[str, Program], *, ax: Axes | None = None
 
     `programs` is one program, or several keyed by their labels. Runs count as if one followed another.
     """
-    labelled = programs if isinstance(programs, Mapping) else {None: programs}
-    for program in labelled.values():
-        if not isinstance(program, Program):
-            raise TypeError(f"history takes a Program or a dict of them, not {type(program).__name__}")
-        if not program.report.history:
-            raise ValueError("this program has no history to draw: no order was scored")
+    labelled = _labelled(programs, "history")
     ax = _axes(ax, "orders scored", "operations in the best order")
     for label, program in labelled.items():
         scored, best = zip(*program.report.history, strict=True)
@@ -37,6 +32,34 @@ def history(programs: Program | Mapping[str, Program], *, ax: Axes | None = None
     if isinstance(programs, Mapping) and programs:
         ax.legend()
     return ax
+
+
+def timeline(programs: Program | Mapping[str, Program], *, ax: Axes | None = None) -> Axes:
+    """Draw the best count against the work done, through all phases, with a dot where each phase ends.
+
+    `programs` is one program, or several keyed by their labels. A unit of work takes about two nanoseconds.
+    """
+    labelled = _labelled(programs, "timeline")
+    ax = _axes(ax, "work", "operations")
+    for label, program in labelled.items():
+        phases, work, best = zip(*program.report.timeline, strict=True)
+        ends = [index for index, phase in enumerate(phases) if phases[index + 1 : index + 2] != (phase,)]
+        ax.step(work, best, where="post", marker="o", markevery=ends, markersize=4, label=label)
+        for end in ends if len(labelled) == 1 else ():
+            ax.annotate(phases[end], (work[end], best[end]), (4, 4), textcoords="offset points")
+    if isinstance(programs, Mapping) and programs:
+        ax.legend()
+    return ax
+
+
+def _labelled(programs: Program | Mapping[str, Program], field: str) -> Mapping[Any, Program]:
+    labelled: Mapping[Any, Program] = programs if isinstance(programs, Mapping) else {None: programs}
+    for program in labelled.values():
+        if not isinstance(program, Program):
+            raise TypeError(f"{field} takes a Program or a dict of them, not {type(program).__name__}")
+        if not getattr(program.report, field):
+            raise ValueError(f"this program has no {field} to draw: no order was scored")
+    return labelled
 
 
 def constants(

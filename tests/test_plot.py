@@ -25,6 +25,17 @@ def test_history_ends_at_the_best_score(tmp_path):
     ax.figure.savefig(tmp_path / "history.png")
 
 
+def test_timeline_runs_through_all_phases_to_the_result(tmp_path):
+    program = sh.optimize(POLYNOMIAL, 3, effort=0.2)
+    phases, work, best = zip(*program.report.timeline, strict=True)
+    assert (phases[0], phases[-1], best[-1]) == ("search", "annealing", program.ops.total)
+    assert list(work) == sorted(work) and list(best) == sorted(best, reverse=True)
+    ax = plot.timeline(program, ax=Figure().subplots())
+    assert list(map(tuple, ax.lines[0].get_xydata())) == list(zip(work, best, strict=True))
+    assert [text.get_text() for text in ax.texts] == list(dict.fromkeys(phases))
+    ax.figure.savefig(tmp_path / "timeline.png")
+
+
 def test_constants_scatters_one_search_for_each():
     ax = plot.constants(POLYNOMIAL, [0.01, 1], search=MCTS(3, direction="forward"), seed=5, ax=Figure().subplots())
     expected = [

@@ -8,7 +8,6 @@ from functools import cached_property
 import sympy
 
 from .._core.graph.dag import Graph
-from .._core.passes.anneal import anneal
 from .._core.passes.factoring import factor_partially
 from .._core.passes.pairs import extract_pairs
 from .._core.passes.placement import place_constants
@@ -29,7 +28,6 @@ class Candidate:
     expression: Expression  # whose inputs and functions the graph refers to
     scheme: tuple[sympy.Basic, ...]
     origin: object  # the same for all candidates from one form
-    distribution: float = 0.0  # for `anneal`
 
     @cached_property
     def cost(self) -> int:
@@ -54,9 +52,3 @@ def greedy(candidate: Candidate, options: Options, watch: Watch) -> Candidate:
         if gain <= graph.cost // 10_000:
             break
     return replace(candidate, graph=graph)
-
-
-def refine(candidate: Candidate, work: int, seed: int, options: Options, watch: Watch) -> Candidate:
-    """Annealing, then the greedy passes for what single steps cannot see."""
-    graph = anneal(candidate.graph, work, candidate.distribution, seed % 2**64, watch)
-    return candidate if graph is candidate.graph else greedy(replace(candidate, graph=graph), options, watch)

@@ -52,7 +52,7 @@ class Options:
         if self.search is not None and not isinstance(self.search, Strategy):
             raise TypeError(f"search must be a strategy such as sympy_horner.search.HillClimb(), not {self.search!r}")
         if callable(get_executor := getattr(self.executor, "get_executor", None)):
-            self.executor = get_executor()  # the futures of a Dask client are not those of concurrent.futures
+            self.executor = get_executor(pure=False)  # the futures of a Dask client are not those of concurrent.futures
         if self.executor is not None and not callable(getattr(self.executor, "submit", None)):
             raise TypeError(f"executor must be a concurrent.futures executor or a Dask client, not {self.executor!r}")
         if self.shift_groups is not None and not self.allow_cancellation:

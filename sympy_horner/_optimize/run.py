@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import itertools
+import math
 import time
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import Future, ThreadPoolExecutor, wait
+from concurrent.futures import Future, wait
 from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
@@ -26,13 +28,16 @@ from .._support.watch import Watch
 from ..search._automatic import Automatic
 from ..search._occurrence import Occurrence
 from ..search._runner.driver import Found, find_orders
+from ..search._runner.workers import POLL_SECONDS, Workers
 from ..search._strategy import Strategy
-from .candidates import Candidate, greedy, refine
+from .annealing import Annealer
+from .candidates import Candidate, greedy
 from .check import check
-from .effort import Effort, effort
+from .effort import PASS_WORK, SCORE_WORK, Effort, effort, replicas, scaled_evaluations
 from .forms import Form, readings, rewritings, to_code, with_markers, written_code
 from .nest_calls import nest_templates
 from .options import Options
+from .timeline import Timeline
 
 _FORM_MARGIN = 1.25  # a form whose first score is this much above the best one's is dropped
 _ORDER_MARGIN = 1.05  # likewise an order; the passes rarely make up more
@@ -40,10 +45,8 @@ _MOST_FORMS = 6
 _SMALL_FORM = 3_000  # up to this size the passes also start from the plain sum of terms, as sympy.cse does
 _COST_WORTH_A_THREAD = 500
 _COST_DELAYING_CTRL_C = 100_000
-_WAKE_SECONDS = 0.1  # not every platform interrupts a wait
-_ENTRANTS = 4
-_TRIAL_SHARE = 0.15  # of the annealing, for each of the two rounds of a knock-out
-_EAGER_DISTRIBUTION = 0.01  # helps where coefficients are varied, and harms where brackets are widely shared
+_LONGER = 3  # each annealing of an endless run, than the one before
+_MOST_WORK = 2**60
 
 
 class Search(NamedTuple):
@@ -60,6 +63,8 @@ class Run:
         self._expression, self._earlier, self._options, self._watch = expression, earlier, options, watch
         self._source = Source(expression)
         self._progress = Progress(options.progress)
+        self._workers = Workers(options.threads, options.executor)
+        self._timeline = Timeline()
         self.seconds: dict[str, float] = {}
         self._best_search: Search | None = None
         self._best: Candidate | None = None
@@ -93,14 +98,16 @@ class Run:
         options, watch = self._options, self._watch
         if options.level == 0 and options.search is None and options.method is None:
             return
-        with self._progress:
+        with self._progress, self._workers:
             if not options.allow_cancellation or options.level < 2:
-                self._round(False, watch)
+                self._round(False, options.effort, watch)
                 return
             # The round without cancellation comes first, so that allowing it never gives a longer program.
-            self._round(False, watch.portion(0.4))
+            # Any effort beyond the level's goes to the second round, which has more to gain from it.
+            first = min(options.effort, 1)
+            self._round(False, first, watch.portion(0.4))
             if not watch.expired():
-                self._round(True, watch)
+                self._round(True, options.effort + 2 * max(0, options.effort - 1), watch)
 
     def result(self, original_ops: OpCounts | None) -> Parts:
         """The best program so far, checked."""
@@ -126,6 +133,7 @@ class Run:
             "interrupted" if self._watch.interrupted else "time limit" if self._timed_out else "finished",
             growth,
             self._annealed,
+            self._timeline.ending_at(code.count().total),
         )
         return Parts(code, self._expression.layout, report)
 
@@ -139,7 +147,7 @@ class Run:
                     return code
         return written_code(self._expression, self._source)
 
-    def _round(self, cancels: bool, watch: Watch) -> None:
+    def _round(self, cancels: bool, factor: float, watch: Watch) -> None:
         options = self._options
         with self._phase("forms"):
             forms = [] if cancels else readings(self._expression, self._source, options.level)
@@ -148,26 +156,27 @@ class Run:
                 forms += rewritings(self._expression, options, cancels, portion)
                 self._timed_out |= portion.expired()
         with self._phase("search"):
-            searches = self._search(forms, watch.portion(0.5))
+            searches = self._search(forms, factor, watch.portion(0.5))
         if watch.interrupted:
             return
         with self._phase("horner"):
             candidates = self._each(self._starts(searches, cancels))
         if options.method in ("greedy", "cse+greedy") or (options.method is None and options.level >= 2):
             with self._phase("greedy"):
+                self._timeline.advance(PASS_WORK * sum(candidate.graph.cost for candidate in candidates))
                 candidates = self._each([partial(greedy, candidate, options, watch) for candidate in candidates])
         if options.method is None and options.level >= 2:
             size = self._source.size // 2 if cancels else self._source.size  # a second round starts further on
             self._annealed = True
             with self._phase("annealing"):
-                self._anneal(candidates, effort(options.level, size), watch)
+                self._anneal(candidates, effort(options.level, size), factor, watch)
         self._timed_out |= watch.expired()
 
-    def _search(self, forms: list[Form], watch: Watch) -> list[Search]:
+    def _search(self, forms: list[Form], factor: float, watch: Watch) -> list[Search]:
         """A first look at each form, if there is a choice, then the full search on the promising ones."""
         level, strategy = self._options.level, self._options.search
         if forms and (len(forms) > 1 or self._best_search):
-            first_look = Automatic(max(2, forms[0].effort(level).evaluations // 16), 1)
+            first_look = Automatic(max(2, scaled_evaluations(forms[0].effort(level).evaluations, factor) // 16), 1)
             ranked = sorted((self._find(form, first_look, watch) for form in forms), key=lambda search: search.score)
             assert self._best_search is not None
             limit = _FORM_MARGIN * self._best_search.score + 5
@@ -175,7 +184,8 @@ class Run:
         searches = []
         for index, form in enumerate(forms):
             plan = form.effort(level)
-            automatic = Automatic(max(2, plan.evaluations // len(forms)), plan.starts) if level > 1 else Occurrence()
+            evaluations = max(2, scaled_evaluations(plan.evaluations, factor) // len(forms))
+            automatic = Automatic(evaluations, plan.starts) if level > 1 else Occurrence()
             searches.append(self._find(form, strategy or automatic, watch.portion(1 / (len(forms) - index))))
         return searches
 
@@ -188,13 +198,13 @@ class Run:
             variables=variables,
             other_inputs=[leaf for leaf in self._expression.inputs if leaf not in known],
             seed=self._options.seed,
-            workers=self._options.threads,
-            executor=self._options.executor,
+            workers=self._workers,
             watch=watch,
             progress=self._progress,
         )
         search = Search(form, found)
         self._scored += found.scored
+        self._timeline.add_search(found.history, found.scored, SCORE_WORK * form.size)
         self._timed_out |= found.stop_reason == "time limit"
         if self._best_search is None or search.score <= self._best_search.score:
             self._best_search = search
@@ -228,47 +238,42 @@ class Run:
         graph = from_code(Instructions(code), self._source.constants, cancels)
         return Candidate(graph, replace(self._expression, functions=code.functions), scheme, code)
 
-    def _anneal(self, candidates: list[Candidate], plan: Effort, watch: Watch) -> None:
-        work = min(plan.annealing, plan.annealing_per_operation * candidates[0].graph.cost)
-        work = int(min(work * self._options.effort, 2**62))
+    def _anneal(self, candidates: list[Candidate], plan: Effort, factor: float, watch: Watch) -> None:
+        """Once; or, without a limit on the effort, again and again from the best, each time for longer."""
+        unit = min(plan.annealing, plan.annealing_per_operation * candidates[0].graph.cost)
+        annealer = Annealer(f"{self._options.seed} {self._timeline.work}", self._workers, self._offer_work)
+        starts = _entrants(candidates, plan.entrants)
+        for each in (_LONGER**cycle for cycle in itertools.count()) if factor == math.inf else [factor]:
+            work = int(min(unit * each, _MOST_WORK))
+            self._show_work(work)
+            best = min(annealer.cool(starts, work, replicas(each), watch, factor == math.inf), key=_cost)
+            if watch.expired() or not work:
+                return
+            starts = self._each([partial(greedy, best, self._options, watch)])
 
-        def anneal_all(rivals: list[Candidate], share: float, seed: int, watch: Watch) -> Candidate:
-            each, seed = int(work * share / len(rivals)), 3 * self._options.seed + seed
-            refined = self._each([partial(refine, rival, each, seed, self._options, watch) for rival in rivals])
-            self._timed_out |= watch.expired()
-            return refined[0]
-
-        if not plan.knock_out:
-            anneal_all(candidates[:1], 1, 0, watch)
-            return
-        # The best start of each form enters: an expanded form begins longer, but has more to gain.
-        leaders = {id(rival.origin): index for index, rival in reversed(list(enumerate(candidates)))}.values()
-        others = [index for index in range(len(candidates)) if index not in leaders]
-        entrants = sorted([*leaders, *others[: max(0, _ENTRANTS - len(leaders))]])
-        best = anneal_all([candidates[index] for index in entrants], _TRIAL_SHARE, 0, watch.portion(_TRIAL_SHARE))
-        rivals = [best, replace(best, distribution=_EAGER_DISTRIBUTION)]
-        best = anneal_all(rivals, _TRIAL_SHARE, 1, watch.portion(_TRIAL_SHARE))
-        anneal_all([best], 1 - 2 * _TRIAL_SHARE, 2, watch)
+    def _show_work(self, work: int) -> None:
+        timeline, start = self._timeline, self._timeline.work
+        self._progress.phase("annealing", work // 10**6, lambda: ((timeline.work - start) // 10**6, timeline.best))
 
     def _each(self, steps: Sequence[Callable[[], Candidate]]) -> list[Candidate]:
         """The results, shortest first. Long steps run on threads, so that Ctrl-C need not wait for them to wind up."""
         size = self._best_search.score if self._best_search else 0
-        threads = min(self._options.threads, len(steps))
-        if size >= (_COST_WORTH_A_THREAD if threads > 1 else _COST_DELAYING_CTRL_C):
-            pool = ThreadPoolExecutor(threads, "sympy_horner passes")
-            try:
-                self._under_way = [pool.submit(step) for step in steps]
-                while wait(self._under_way, _WAKE_SECONDS).not_done:
-                    pass
-            finally:
-                pool.shutdown(wait=False, cancel_futures=True)
+        if size >= (_COST_WORTH_A_THREAD if min(self._workers.threads, len(steps)) > 1 else _COST_DELAYING_CTRL_C):
+            self._under_way = [self._workers.on_thread(step) for step in steps]
+            while wait(self._under_way, POLL_SECONDS).not_done:
+                pass
             steps, self._under_way = [future.result for future in self._under_way], []
-        return sorted((self._offer(step()) for step in steps), key=lambda candidate: candidate.cost)
+        return sorted((self._offer(step()) for step in steps), key=_cost)
+
+    def _offer_work(self, candidate: Candidate | None, work: int) -> None:
+        self._timeline.advance(work)
+        assert self._best is not None
+        self._offer(candidate or self._best)
 
     def _offer(self, candidate: Candidate) -> Candidate:
         if self._best is None or candidate.cost < self._best.cost:
             self._best = candidate
-            self._progress.advance(0, best=candidate.cost)
+            self._timeline.advance(0, round(candidate.cost))
             self._unkept = True
         if self._unkept and self.keep is not None and not self._watch.expired():
             self._unkept = not self.keep()
@@ -276,9 +281,23 @@ class Run:
 
     @contextmanager
     def _phase(self, name: str) -> Iterator[None]:
-        self._progress.phase(name)
+        self._timeline.phase = name
+        self._progress.phase(name, None, lambda: (0, self._timeline.best))
         started = time.perf_counter()
         try:
             yield
         finally:
             self.seconds[name] = self.seconds.get(name, 0) + time.perf_counter() - started
+
+
+def _cost(candidate: Candidate) -> float:
+    return candidate.cost
+
+
+def _entrants(candidates: list[Candidate], count: int) -> list[Candidate]:
+    """If there is a contest, the best start of each form enters: an expanded form begins longer, but gains more."""
+    if count == 1:
+        return candidates[:1]
+    leaders = {id(rival.origin): index for index, rival in reversed(list(enumerate(candidates)))}.values()
+    others = [index for index in range(len(candidates)) if index not in leaders]
+    return [candidates[index] for index in sorted([*leaders, *others[: max(0, count - len(leaders))]])]

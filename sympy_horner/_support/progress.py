@@ -21,15 +21,13 @@ class _Phase:
     total: int | None
     poll: Callable[[], tuple[int, int | None]] | None
     started: float
-    done: int = 0
-    best: int | None = None
 
 
 class Progress:
     """Shows the current phase on standard error, while it is entered as a context manager.
 
-    `setting` is True for always, False for never, and None for long runs in a terminal or notebook. Reporting only
-    stores numbers, from any thread. A thread of its own draws them, so the clock runs during compiled passes too.
+    `setting` is True for always, False for never, and None for long runs in a terminal or notebook. A thread of its
+    own asks for the numbers and draws them, so the clock runs during compiled passes too.
     """
 
     def __init__(self, setting: bool | None = None) -> None:
@@ -42,12 +40,6 @@ class Progress:
     ) -> None:
         """Begin a phase of `total` steps. `poll`, if given, returns the steps done and the best count so far."""
         self._phase = _Phase(name, total, poll, time.time())
-
-    def advance(self, steps: int = 1, best: int | None = None) -> None:
-        """Count finished steps of the current phase, and note the best count so far."""
-        self._phase.done += steps
-        if best is not None:
-            self._phase.best = best
 
     def __enter__(self) -> Progress:
         if sys.stderr is not None and (self._setting or (self._setting is None and _someone_watches())):
@@ -69,7 +61,7 @@ class Progress:
             phase = self._phase
             with _open_bar(phase) as bar:
                 while phase is self._phase:
-                    done, best = phase.poll() if phase.poll else (phase.done, phase.best)
+                    done, best = phase.poll() if phase.poll else (0, None)
                     bar.n = min(done, phase.total or done)
                     bar.set_postfix_str("" if best is None else f"best {best:,}")
                     if self._finished.wait(_REDRAW_SECONDS):

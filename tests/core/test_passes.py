@@ -2,21 +2,30 @@
 
 import itertools
 import math
+import pickle
 import random
+from collections import Counter
 from fractions import Fraction
 
 import pytest
+import sympy
 
-from sympy_horner._core.base.views import Source
+import sympy_horner as sh
+from sympy_horner._core.base.constants import Constants
+from sympy_horner._core.base.views import Instructions, Source
 from sympy_horner._core.graph.dag import Graph
 from sympy_horner._core.graph.debug import dump, verify
 from sympy_horner._core.graph.from_system import horner, term_by_term
+from sympy_horner._core.graph.regions import Partition
+from sympy_horner._core.graph.verbatim import from_code
 from sympy_horner._core.passes.anneal import anneal
 from sympy_horner._core.passes.factoring import factor_partially
 from sympy_horner._core.passes.pairs import extract_pairs
 from sympy_horner._core.passes.placement import place_constants
+from sympy_horner._core.passes.transposition import transpose, transpose_back
 from sympy_horner._core.polynomials.collect import collect
 from sympy_horner._core.polynomials.score import Scorer
+from sympy_horner._optimize.annealing import Heat
 from sympy_horner._optimize.forms import readings, to_code
 from sympy_horner._support.watch import Watch
 from tests.support.core_oracle import (
@@ -31,11 +40,39 @@ from tests.support.core_oracle import (
     random_polynomials,
 )
 
+HOT = Heat(0.1, 0.05, 0.05, 0.2, 0.1)
+
+
+def annealed(graph, work=80_000, regions=1, seed=1):
+    partition = Partition(graph, regions, seed)
+    cut = pickle.loads(pickle.dumps(partition.regions()))
+    assert sum(region.cost for region in cut) == graph.cost
+    cut = [anneal(region, work, HOT, seed, Watch()) for region in cut]
+    joined = partition.join(cut)
+    assert joined.cost <= sum(region.cost for region in cut)
+    return joined
+
+
+def through_the_dual(graph, change):
+    dual = transpose(graph, 1)
+    if dual is None:
+        return graph
+    verify(dual)
+    return transpose_back(change(dual), graph)
+
+
+WALKS = {  # which may end higher than they began
+    "annealing": annealed,
+    "annealing in regions": lambda graph: annealed(graph, 20_000, 3),
+    "annealing the dual": lambda graph: through_the_dual(graph, lambda dual: annealed(dual, 30_000, 2)),
+    "pairs in the dual": lambda graph: through_the_dual(graph, PASSES["pairs"]),
+}
 PASSES = {
     "placement": place_constants,
     "pairs": lambda graph: extract_pairs(graph, 2, 5, Watch()),
     "factoring": factor_partially,
-    "annealing": lambda graph: anneal(graph, 60_000, 0.05, 1, Watch()),
+    "there and back": lambda graph: through_the_dual(graph, lambda dual: dual),
+    **WALKS,
 }
 KINDS = list(COEFFICIENTS)
 
@@ -59,7 +96,7 @@ def check_passes(rng, expression, graphs, rings, marked=None):
         for name in ["start", *rng.sample(list(PASSES), len(PASSES))]:
             before, graph = graph.cost, PASSES[name](graph) if name in PASSES else graph
             verify(graph)
-            assert graph.cost <= before, name
+            assert graph.cost <= before or name in WALKS, name
             assert [of_code(to_code(graph, marked or expression), ring) for ring in rings] == wanted, name
 
 
@@ -208,7 +245,32 @@ def test_placement_returns_a_content_that_does_not_pay():
 
 def test_annealing_finds_a_square():
     graph = horner(system_of(polynomials(2, [[(1, (2, 0)), (2, (1, 1)), (1, (0, 2))]])), [0, 1])
-    assert graph.cost > anneal(graph, 200_000, 0.05, 0, Watch()).cost == 2
+    assert graph.cost > annealed(graph, 2_000_000).cost == 2
+
+
+def test_resubstitution_finds_three_terms():
+    rng = random.Random(0)
+    monomials = list(itertools.product(range(1, 5), repeat=3))
+    ends = [[monomials.pop()], [], [monomials.pop(0)]]
+    parts = [[(rng.randint(2, 999), monomial) for monomial in rng.sample(monomials, 30) + end] for end in ends]
+    total = Counter()
+    for coefficient, monomial in itertools.chain(*parts):
+        total[monomial] += coefficient
+    alone, both = (
+        horner(system_of(polynomials(3, outputs)), [0, 1, 2])
+        for outputs in (parts, [*parts, [(c, monomial) for monomial, c in total.items()]])
+    )
+    assert both.cost > alone.cost + 80
+    for seed in range(20):
+        both = annealed(both, 1_000_000, seed=seed)
+    assert both.cost <= alone.cost + 2
+
+
+def test_the_dual_shares_what_two_values_are_multiplied_by():
+    a, b, c, d, x, y = sympy.symbols("a b c d x y")
+    program = sh.optimize([(a * x + b) * y + (c * x + d) * y], 0)
+    graph = from_code(Instructions(program._code), Constants(), False)
+    assert through_the_dual(graph, lambda dual: dual).cost < graph.cost == 7
 
 
 @pytest.mark.parametrize("kind", KINDS)

@@ -91,8 +91,7 @@ def test_bar_follows_the_phases(setting, place, monkeypatch):
     with Progress(setting) as progress:
         progress.phase("search", 200, lambda: (50, 4321))
         assert screen.shows("search:  25%") and screen.shows("best 4,321")
-        progress.phase("greedy")
-        progress.advance(best=4000)
+        progress.phase("greedy", None, lambda: (0, 4000))
         assert screen.shows("greedy [") and screen.shows("best 4,000")
     assert threading.active_count() <= threads + 1  # tqdm keeps one of its own
 

@@ -24,7 +24,7 @@ def test_a_killed_run_leaves_a_program_from_which_the_next_continues(tmp_path):
     with subprocess.Popen([sys.executable, "-c", script, PENTAGON, path]) as process:
         try:
             deadline = time.monotonic() + 60
-            while not (path.exists() and sh.load(path).ops.total < 5000):
+            while not (path.exists() and sh.load(path).ops.total < 2500):
                 assert process.poll() is None and time.monotonic() < deadline
                 time.sleep(0.1)
             assert process.poll() is None
@@ -33,7 +33,7 @@ def test_a_killed_run_leaves_a_program_from_which_the_next_continues(tmp_path):
     left = sh.load(path)
     assert of_code(left._code, Residues()) == of_expression(pentagon, Residues())
     program = sh.optimize(pentagon, effort=0.01, checkpoint=path)
-    assert program.ops.total <= left.ops.total
+    assert program.ops.total <= left.ops.total < sh.optimize(pentagon, effort=0.01).ops.total
     assert program.original_ops.total == 22399
     assert sh.load(path).to_c() == program.to_c()
 

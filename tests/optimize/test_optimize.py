@@ -18,6 +18,7 @@ import sympy_horner as sh
 from sympy_horner import _storage
 from sympy_horner._ir.code import Op
 from sympy_horner._ir.expression import ExpressionBuilder
+from sympy_horner._optimize import annealing as _annealing
 from sympy_horner._optimize import run as _run
 from tests.support.core_oracle import (
     COEFFICIENTS,
@@ -232,16 +233,17 @@ def test_time_limit_returns_the_best_so_far(pentagon, limit):
 
 
 @pytest.mark.parametrize("workers", [1, 2])
-@pytest.mark.parametrize("step", ["readings", "horner", "greedy", "refine"])
+@pytest.mark.parametrize("step", ["readings", "horner", "greedy", "anneal", "transpose"])
 def test_ctrl_c_in_any_phase_keeps_the_best_program(pentagon, monkeypatch, step, workers):
-    original, once = getattr(_run, step), threading.Lock()
+    module = _run if hasattr(_run, step) else _annealing
+    original, once = getattr(module, step), threading.Lock()
 
     def interrupt(*args, **kwargs):
         if once.acquire(blocking=False):
             signal.pthread_kill(threading.main_thread().ident, signal.SIGINT)
         return original(*args, **kwargs)
 
-    monkeypatch.setattr(_run, step, interrupt)
+    monkeypatch.setattr(module, step, interrupt)
     with pytest.raises(sh.Interrupted) as caught:
         sh.optimize(pentagon, 3, search=sh.search.Occurrence(), workers=workers)
     program = caught.value.program

@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 import sympy_horner as sh
+from sympy_horner._core.graph.regions import Region
 from sympy_horner._core.polynomials.terms import Terms
 from sympy_horner._support.watch import Watch
 from sympy_horner.search import MCTS, Anneal, HillClimb, NestedMC
@@ -22,7 +23,7 @@ SPAWN = multiprocessing.get_context("spawn")
 
 
 class Observed(Executor):
-    """Counts how often the terms are sent. With a `marker`, the first worker to get them dies."""
+    """Counts how often terms or a region are sent. With a `marker`, the first worker to get them dies."""
 
     def __init__(self, executor, marker=None):
         self.executor, self.marker = executor, marker
@@ -39,7 +40,7 @@ class Observed(Executor):
                 return function(*args)
             os._exit(1)
 
-        if not any(isinstance(arg, Terms) for arg in args):
+        if not any(isinstance(arg, Terms | Region) for arg in args[0].args):
             return self.executor.submit(function, *args)
         self.deliveries += 1
         if marker is not None and isinstance(self.executor, ProcessPoolExecutor):
@@ -102,10 +103,10 @@ def test_a_run_resumed_after_every_score_ends_the_same(strategy, monkeypatch):
 
 def test_ctrl_c_keeps_the_best_of_unfinished_runs_and_frees_the_workers(monkeypatch):
     class Interrupted(Observed):
-        def submit(self, function, stint, terms):
-            if stint.scores:
+        def submit(self, function, job, *args):
+            if job.args[0].scores:
                 raise KeyboardInterrupt
-            return super().submit(function, stint, terms)
+            return super().submit(function, job, *args)
 
     monkeypatch.setattr(_stints, "_SHORTEST_SECONDS", 0.02)
     with ThreadPoolExecutor(2) as pool:
@@ -120,11 +121,11 @@ def test_ctrl_c_keeps_finished_runs_and_cancels_the_rest():
         def __init__(self):
             self.finished, self.queued = 0, []
 
-        def submit(self, function, stint, terms):
+        def submit(self, function, job, *args):
             future = Future()
             if self.finished < 3:
                 self.finished += 1
-                future.set_result(function(stint, TERMS))
+                future.set_result(job.func(job.args[0], TERMS, Watch()))
             elif self.queued:
                 raise KeyboardInterrupt
             else:

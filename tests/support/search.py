@@ -10,6 +10,7 @@ from sympy_horner._core.polynomials.terms import Terms
 from sympy_horner._support.progress import Progress
 from sympy_horner._support.watch import Watch
 from sympy_horner.search._runner.driver import find_orders
+from sympy_horner.search._runner.workers import Workers
 
 
 def terms_of(size, monomials):
@@ -26,8 +27,9 @@ def random_terms(size, count, seed):
     return terms_of(size, [(rng.choice((1, -1, 2, 3)), row) for row in rows])
 
 
-def search(terms, strategy, **options):
-    defaults = {"seed": 0, "workers": 1, "executor": None, "watch": Watch(), "progress": Progress(False)}
+def search(terms, strategy, workers=1, executor=None, **options):
+    defaults = {"seed": 0, "watch": Watch(), "progress": Progress(False)}
     if "variables" not in options:
         options["variables"] = sympy.symbols(f"x:{terms.variable_count}")
-    return find_orders(terms, strategy, **(defaults | options))
+    with Workers(workers, executor) as crew:
+        return find_orders(terms, strategy, workers=crew, **(defaults | options))

@@ -51,6 +51,16 @@ cdef inline bint has_operands(int32_t op) noexcept nogil:
     return op >= ADD
 
 
+cdef inline bint is_seed(const Node *node) noexcept nogil:
+    """An input of a transposed graph that stands for an output of the original."""
+    return node.op == INPUT and node.a < 0
+
+
+cdef inline int32_t seed_number(int32_t output) noexcept nogil:
+    """The `a` of an output's seed, and the other way round."""
+    return -1 - output
+
+
 cdef inline int64_t constant_of(const Node *node, Literal literal) noexcept nogil:
     cdef int64_t size = <int64_t>node.a << 31 | node.b
     return -size if is_negative(literal) else size
@@ -95,4 +105,4 @@ cdef class Graph:
     cdef Literal bracket(self, Literal x) except -1 nogil
     cdef int count_uses(self, vector[int32_t] &uses) except -1 nogil
     cdef int finish(self) except -1 nogil
-    cdef int grow(self) except -1 nogil
+    cdef int reserve(self, size_t size) except -1 nogil

@@ -15,7 +15,7 @@ cdef class Graph:
         self.slots.assign(64, -1)
         self.nodes.push_back(Node(Print(0, 0), 0, 0, CONSTANT))
         self.nodes.push_back(Node(Print(fingerprint(1), 0 if cancels else fingerprint(1)), 0, 1, CONSTANT))
-        self.grow()
+        self.reserve(2)
 
     cdef Graph empty_copy(self):
         return Graph(self.constants, self.cancels)
@@ -36,12 +36,14 @@ cdef class Graph:
             self.slots[slot] = self.nodes.size()
         self.nodes.push_back(node)
         if 2 * self.nodes.size() > self.slots.size():
-            self.grow()
+            self.reserve(self.nodes.size())
         return literal_of(self.nodes.size() - 1)
 
-    cdef int grow(self) except -1 nogil:
+    cdef int reserve(self, size_t size) except -1 nogil:
+        """Makes room in the table for at least this many nodes, no fewer than there are."""
         cdef uint64_t slot, node
-        self.slots.assign(max(64ULL, 4ULL << highest_bit(self.nodes.size())), -1)
+        self.slots.assign(max(64ULL, 4ULL << highest_bit(size)), -1)
+        self.nodes.reserve(self.slots.size() // 2 + 1)
         for node in range(self.nodes.size()):
             if not self.unshared >> self.nodes[node].op & 1:
                 slot = field_unsigned(self.nodes[node].fingerprint.value) & (self.slots.size() - 1)

@@ -1,9 +1,24 @@
+from typing import Protocol
+
 from ..._support.watch import Watch
-from ..graph.dag import Graph
+from ..graph.regions import Region
 
-def anneal(graph: Graph, work: int, distribution: float, seed: int, watch: Watch) -> Graph:
-    """The shortest graph met on a random walk of regrouping and resubstitution. A unit of work takes about 10 ns.
+class Chances(Protocol):
+    """For each kind of step, the chance that it may add an operation."""
 
-    Steps that cost nothing are always taken. Some that cost one operation are too, ever fewer as the work is used
-    up; `distribution` is the first chance of multiplying out a bracket at such a cost.
+    @property
+    def product(self) -> float: ...
+    @property
+    def factoring(self) -> float: ...
+    @property
+    def distribution(self) -> float: ...
+    @property
+    def scaling(self) -> float: ...
+    @property
+    def resubstitution(self) -> float: ...
+
+def anneal(region: Region, work: int, chances: Chances, seed: int, watch: Watch) -> Region:
+    """Where a random walk of regrouping and resubstitution ends; for a small region, its shortest point.
+
+    Steps that cost nothing are always taken. A unit of work takes about a nanosecond.
     """

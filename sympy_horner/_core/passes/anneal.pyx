@@ -1,113 +1,96 @@
-"""Simulated annealing on the program itself."""
+"""Simulated annealing on the program itself: a stretch of it, on one region, at one temperature."""
 
 cimport cython
 from libc.stdint cimport int32_t, int64_t, uint64_t
 
-from ..base.arithmetic cimport next_random
-from ..graph.dag cimport Graph, is_arithmetic
+from ..base.arithmetic cimport next_random, random_below
+from ..graph.dag cimport is_arithmetic
 from ..graph.network cimport Network
+from ..graph.regions cimport Region
 from .regroup cimport Uphill, regroup
 from .resubstitution cimport Resubstitution
+from .survey cimport Survey
 from ..._support.watch cimport Watch
 
 cdef enum:
-    STEP_WORK = 16
-    TIDY_WORK = 16  # for each cell
-    WORK_BETWEEN_POLLS = 2000000
-    STEPS_PER_SWEEP = 8  # regrouping steps for each cell, between two rounds of resubstitution
+    WORK_BETWEEN_POLLS = 20000000
+    STEPS_PER_SWEEP = 5  # regrouping steps for each cell, between two rounds of resubstitution
     SMALL_NETWORK = 300  # below this the cost fluctuates by much of itself, so every low is worth saving
 
-cdef double COLD_SHARE = 0.05  # of the work, at its end
 
-
-def anneal(Graph graph not None, int64_t work, double distribution, uint64_t seed, Watch watch not None):
-    cdef Annealer annealer = Annealer(graph, work, distribution, seed, watch)
+def anneal(Region region not None, int64_t work, chances, uint64_t seed, Watch watch not None):
+    cdef Annealer annealer = Annealer(region, work, chances, seed, watch)
     with nogil:
         annealer.run()
-    return annealer.best
+    return annealer.result
 
 
 @cython.final
 cdef class Annealer:
     cdef Network network
+    cdef Survey survey
     cdef Resubstitution resubstitution
     cdef Watch watch
-    cdef Graph best
-    cdef int64_t best_cost, work, limit, next_poll
-    cdef double distribution
+    cdef Region result
+    cdef int64_t limit, next_poll
     cdef uint64_t random
     cdef Uphill uphill
 
-    def __init__(self, Graph graph, limit, distribution, seed, watch):
-        self.best, self.best_cost = graph, graph.cost
-        self.limit, self.distribution, self.random, self.watch = limit, distribution, seed, watch
-        self.network = Network(graph)
-        self.resubstitution = Resubstitution(self.network, next_random(&self.random))
+    def __init__(self, Region region, limit, chances, seed, watch):
+        self.limit, self.random, self.watch = limit, seed, watch
+        self.uphill = Uphill(
+            product=int(chances.product * 2**32),
+            factoring=int(chances.factoring * 2**32),
+            distribution=int(chances.distribution * 2**32),
+            scaling=int(chances.scaling * 2**32),
+            resubstitution=int(chances.resubstitution * 2**32),
+        )
+        self.network = Network(region)
+        self.survey = Survey(self.network, region)
+        self.resubstitution = Resubstitution(self.survey, next_random(&self.random))
+        self.result = Region()
+        self.result.shapes = region.shapes
 
     cdef int run(self) except -1 nogil:
+        self.network.write(self.result)
         while self.network.cost and self.goes_on():
-            self.cool()
             self.resubstitute()
-            self.tidy()
-            self.wander()
-            self.tidy()
-        return self.keep_if_best()
+            for _ in range(STEPS_PER_SWEEP):
+                if self.network.is_full():
+                    self.network.tidy()
+                self.wander()
+            self.network.tidy()
+            if self.network.size >= SMALL_NETWORK or self.network.cost <= self.result.cost:
+                self.network.write(self.result)
+        return 0
 
     cdef inline bint goes_on(self) except -1 nogil:
-        cdef int64_t done = self.work + self.resubstitution.work
-        if done >= self.next_poll:
-            self.next_poll = done + WORK_BETWEEN_POLLS
+        if self.network.work >= self.next_poll:
+            self.next_poll = self.network.work + WORK_BETWEEN_POLLS
             if self.watch.poll():
                 self.limit = 0
-        return done < self.limit
-
-    cdef int tidy(self) except -1 nogil:
-        self.network.tidy()
-        self.work += TIDY_WORK * self.network.size + 100
-        if self.network.size < SMALL_NETWORK:
-            self.keep_if_best()
-        return 0
-
-    cdef void cool(self) noexcept nogil:
-        cdef double used = <double>(self.work + self.resubstitution.work) / self.limit
-        cdef double heat = 2.0**32 * max(0.0, 1 - used / (1 - COLD_SHARE))
-        self.uphill = Uphill(
-            product=<uint64_t>(0.1 * heat),
-            factoring=<uint64_t>(0.05 * heat),
-            distribution=<uint64_t>(self.distribution * heat),
-            scaling=<uint64_t>(0.2 * heat),
-            resubstitution=<uint64_t>(0.1 * heat),
-        )
-
-    cdef int keep_if_best(self) except -1 nogil:
-        if self.network.cost < self.best_cost:
-            with gil:
-                self.best = self.best.empty_copy()
-            self.network.write(self.best)
-            self.best_cost = self.network.cost
-        return 0
+        return self.network.work < self.limit
 
     cdef inline bint is_open(self, int32_t cell) noexcept nogil:
-        return self.network.index.cells[cell].uses and is_arithmetic(self.network.index.cells[cell].node.op)
+        return (self.network.index.cells[cell].uses > 0) & is_arithmetic(self.network.index.cells[cell].node.op)
 
     cdef int resubstitute(self) except -1 nogil:
-        cdef int32_t cell
-        self.resubstitution.survey()
-        self.work += TIDY_WORK * self.network.size
-        for cell in range(self.network.size):
-            if not (self.network.has_room() and self.goes_on()):
+        """Users before operands. It starts anywhere, because the work may run out before the last cell."""
+        cdef int32_t size = self.network.size, cell = random_below(&self.random, size)
+        self.survey.take(next_random(&self.random))
+        for _ in range(size):
+            if self.network.is_full() or not self.goes_on():
                 break
             if self.is_open(cell):
                 self.resubstitution.improve(cell, next_random(&self.random) >> 32 < self.uphill.resubstitution)
+            cell = cell - 1 if cell else size - 1
         return 0
 
     cdef int wander(self) except -1 nogil:
         cdef int32_t cell
-        for _ in range(STEPS_PER_SWEEP):
-            for cell in range(self.network.size):
-                if not (self.network.has_room() and self.goes_on()):
-                    return 0
-                if self.is_open(cell):
-                    regroup(self.network, cell, next_random(&self.random), &self.uphill)
-                    self.work += STEP_WORK
+        for cell in range(self.network.size):
+            if self.is_open(cell):
+                if self.network.is_full() or not self.goes_on():
+                    break
+                regroup(self.network, cell, next_random(&self.random), &self.uphill)
         return 0

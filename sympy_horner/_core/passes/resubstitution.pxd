@@ -4,67 +4,57 @@ from libcpp.vector cimport vector
 
 from ..graph.dag cimport Literal
 from ..graph.network cimport Network
+from .survey cimport Multiplier, Multipliers, Survey
+
+cdef enum:
+    # These bound the work for one node, which makes a sweep linear in the size of the graph.
+    MAX_SCANNED = 32  # entries of a bucket
+    MAX_TERMS = 32  # candidates for one end, after which no further bucket is scanned
+    MAX_MATCHES = 16
 
 
-cdef struct Shape:
-    # A monomial is known by its weight: the sum of a random weight for each of its variables.
-    uint64_t lead  # the heaviest monomial
-    uint64_t trail  # the lightest
-    uint64_t support  # a bit for each variable, modulo 64
-    double coefficient  # of the heaviest monomial
-
-
-cdef struct Entry:
-    Shape shape
+cdef struct Term:
+    # constant * multiplier * factor
     uint64_t value
-    int32_t cell
-
-
-cdef struct Multiplier:
-    uint64_t inverse
-    int32_t cell
+    int64_t constant
+    Literal multiplier
+    Literal factor
+    int32_t cost
 
 
 cdef struct Match:
-    # first_multiplier * first + second_multiplier * second; or, without a second, just the product.
-    Literal first_multiplier
-    Literal first
-    Literal second_multiplier
-    Literal second
-    int64_t constant  # in place of the first multiplier, unless it is 1
+    Term terms[3]  # their sum
+    int32_t count
 
 
 @cython.final
 cdef class Resubstitution:
     cdef Network network
+    cdef Survey survey
     cdef uint64_t random
-    cdef int64_t work
 
-    # As of the last `survey`, for the cells that there were then:
-    cdef vector[Shape] shapes
-    cdef vector[uint64_t] inverses
-    cdef vector[double] bounds  # values with every sign positive; only where cancellation is allowed
-    cdef vector[Entry] entries  # grouped by a hash of the lead
-    cdef vector[int32_t] bucket_start
-    cdef int bucket_shift
-    cdef int32_t variables[64]  # one for each bit of a support
-    cdef vector[int32_t] popular  # shared factors that are not variables, once for each use
-
-    cdef vector[Multiplier] multipliers
+    # For the target at hand:
+    cdef int32_t target
+    cdef Multipliers nearby  # factors inside it that are not popular
+    cdef Term terms[2][MAX_TERMS + MAX_SCANNED + 1]  # for each end, possible summands that have it
+    cdef int32_t term_count[2]
     cdef vector[Match] matches
 
-    cdef int survey(self) except -1 nogil
-    cdef bint improve(self, int32_t target, int64_t allowed) except -1 nogil
+    cdef bint improve(self, int32_t target, int allowed) except -1 nogil
 
-    cdef int find_shapes(self) except -1 nogil
-    cdef int find_bounds(self) except -1 nogil
-    cdef double growth(self, int32_t target, Match match) noexcept nogil
-    cdef int find_inverses(self) except -1 nogil
-    cdef int fill_buckets(self) except -1 nogil
     cdef int private_size(self, int32_t cell, int depth) noexcept nogil
-    cdef int offer(self, int32_t target, int32_t cell) except -1 nogil
-    cdef int choose_multipliers(self, int32_t target) except -1 nogil
-    cdef int match_products(self, int32_t target) except -1 nogil
-    cdef int match_sums(self, int32_t target, int32_t multiplier, int budget) except -1 nogil
-    cdef int match_rest(self, Match match, uint64_t rest, int budget) except -1 nogil
-    cdef (int32_t, Literal, Literal) draft(self, Match match) noexcept nogil
+    cdef int find_nearby(self) except -1 nogil
+    cdef int offer(self, int32_t cell) except -1 nogil
+    cdef int match_products(self, const Multipliers &multipliers) except -1 nogil
+    cdef void list_terms(self, int end, int budget) noexcept nogil
+    cdef void scan_for_each(self, int end, const Multipliers &multipliers) noexcept nogil
+    cdef void scan(self, int end, int32_t multiplier) noexcept nogil
+    cdef int match_pairs(self, int budget) except -1 nogil
+    cdef int match_triples(self, int budget) except -1 nogil
+    cdef int match_rest(self, Match *match, uint64_t rest, int budget) except -1 nogil
+    cdef int match_quotients(self, Match *match, uint64_t rest, const Multipliers &multipliers) except -1 nogil
+    cdef int complete(self, Match *match, Literal multiplier, Literal factor) except -1 nogil
+    cdef bint take_cheapest(self, int allowed) noexcept nogil
+    cdef double growth(self, const Match *match) noexcept nogil
+    cdef Literal draft_multiplier(self, const Term *term) noexcept nogil
+    cdef (int32_t, Literal, Literal) draft(self, const Match *match) noexcept nogil

@@ -1,1 +1,1 @@
-"""Runs the jobs of a search, on threads or on an executor."""
+"""Runs the jobs of the order search and of the annealing, on threads or on an executor."""

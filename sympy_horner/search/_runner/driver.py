@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from concurrent.futures import Executor
 from typing import NamedTuple
 
 import sympy
@@ -16,6 +15,7 @@ from .._strategy import Plan, Problem, Run, Strategy
 from .._trials import Desk, Outcome, Scored, Trials, best_of
 from .executor import Dispatch
 from .threads import run_on_threads
+from .workers import Workers
 
 # Sizes in terms and factors. They decide where a search runs, and never what it finds.
 _SCORE_WORTH_A_THREAD = 2_000  # below this the interpreter's share of a step is too large
@@ -41,8 +41,7 @@ def find_orders(
     variables: Sequence[sympy.Basic | None],
     other_inputs: Sequence[sympy.Basic] = (),
     seed: int,
-    workers: int,
-    executor: Executor | None,
+    workers: Workers,
     watch: Watch,
     progress: Progress,
 ) -> Found:
@@ -57,11 +56,10 @@ def find_orders(
     if len(occurrence) < 2:
         plan = plan_orders([occurrence])
     runs = [(run, Trials(f"{seed} {index}", plan.keep_per_run)) for index, run in enumerate(plan.runs)]
-    dispatch = Dispatch(terms, runs, watch, executor) if executor is not None and plan.evaluations > 2 else None
+    dispatch = Dispatch(terms, runs, watch, workers) if workers.executor is not None and plan.evaluations > 2 else None
 
     def outcomes() -> list[Outcome]:
-        local = [trials.outcome() for _, trials in runs]
-        return local if dispatch is None else list(map(Outcome.or_further, local, dispatch.outcomes))
+        return [trials.outcome() for _, trials in runs] if dispatch is None else dispatch.outcomes
 
     def poll() -> tuple[int, int | None]:
         so_far = outcomes()
@@ -69,25 +67,23 @@ def find_orders(
 
     try:
         progress.phase("search", plan.evaluations, poll)
-        unfinished = runs
         if dispatch is not None:
             dispatch.perform()
-            unfinished = [run for run, outcome in zip(runs, dispatch.outcomes, strict=True) if not outcome.finished]
-        if unfinished and not watch.expired():
-            _run_locally(problem, unfinished, plan.evaluations, watch, workers)
+        elif not watch.expired():
+            _run_locally(problem, runs, plan.evaluations, watch, workers)
     except KeyboardInterrupt:
         watch.interrupted = True
     return _merge(outcomes(), plan, problem, watch)
 
 
 def _run_locally(
-    problem: Problem, runs: Sequence[tuple[Run, Trials]], evaluations: int, watch: Watch, workers: int
+    problem: Problem, runs: Sequence[tuple[Run, Trials]], evaluations: int, watch: Watch, workers: Workers
 ) -> None:
     size = problem.expanded_ops
     worthwhile = size >= _SCORE_WORTH_A_THREAD and size * evaluations >= _SEARCH_WORTH_A_THREAD
-    threads = min(workers, evaluations, _THREADS_PER_RUN * len(runs)) if worthwhile else 1
+    threads = min(workers.threads, evaluations, _THREADS_PER_RUN * len(runs)) if worthwhile else 1
     if threads > 1 or size >= _SCORE_DELAYING_CTRL_C:
-        run_on_threads(problem.terms, runs, watch, threads)
+        run_on_threads(problem.terms, runs, watch, workers, threads)
     else:
         desk = Desk(problem.terms, watch)
         for run, trials in runs:

@@ -1,6 +1,6 @@
 """The worker's side of an executor: a run in short stints.
 
-An executor cannot stop or question a task, so each task soon returns, with the best so far and the scores computed.
+An executor cannot stop or question a job, so each job soon returns, with the best so far and the scores computed.
 The next stint, on any worker, starts the run again and reads those scores back, which brings it to the same state.
 """
 
@@ -11,7 +11,7 @@ import threading
 import time
 import uuid
 from contextlib import suppress
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 from ..._core.polynomials.terms import Terms
 from ..._support.watch import Watch
@@ -29,15 +29,16 @@ _PROCESS = uuid.uuid4().hex  # forks share it, and differ in their process ids
 
 class Stint(NamedTuple):
     search: str
-    number: int  # differs for each task, because Dask answers a repeated call from memory
     run: Run
     trials: Trials
     scores: tuple[int, ...]
-    time_limit: float | None
 
 
-def perform(stint: Stint, terms: Terms | None) -> tuple[Outcome, tuple[int, ...]] | str:
-    """The outcome and the scores so far; or, if this worker lacks the terms, its name."""
+# The outcome and the scores so far; or, if the worker lacks the terms, its name.
+Answer: TypeAlias = tuple[Outcome, tuple[int, ...]] | str
+
+
+def perform(stint: Stint, terms: Terms | None, watch: Watch) -> Answer:
     with _held_lock:
         if terms is None:
             terms = _held.get(stint.search)
@@ -48,7 +49,7 @@ def perform(stint: Stint, terms: Terms | None) -> tuple[Outcome, tuple[int, ...]
     if terms is None:
         return f"{_PROCESS} {os.getpid()}"
     trials = stint.trials.fresh()
-    desk = _ReplayingDesk(terms, stint)
+    desk = _ReplayingDesk(terms, stint, watch)
     # Ctrl-C in a terminal reaches the processes of a pool too.
     with suppress(KeyboardInterrupt):
         trials.perform(stint.run, desk)
@@ -61,9 +62,9 @@ def forget(search: str) -> None:
 
 
 class _ReplayingDesk(Desk):
-    def __init__(self, terms: Terms, stint: Stint) -> None:
+    def __init__(self, terms: Terms, stint: Stint, watch: Watch) -> None:
         self._started = time.monotonic()
-        super().__init__(terms, Watch(stint.time_limit))
+        super().__init__(terms, watch)
         self.scores = list(stint.scores)
         self._replay = iter(stint.scores)
         self._end: float | None = None

@@ -5,23 +5,21 @@ from __future__ import annotations
 import threading
 from collections import deque
 from collections.abc import Iterable, Sequence
+from concurrent.futures import wait
 from contextlib import suppress
 
 from ..._core.polynomials.terms import Terms
 from ..._support.watch import Watch
 from .._strategy import Run
 from .._trials import Desk, Request, Stopped, Trials
+from .workers import POLL_SECONDS, Workers
 
-POLL_SECONDS = 0.05
 
-
-def run_on_threads(terms: Terms, runs: Sequence[tuple[Run, Trials]], watch: Watch, workers: int) -> None:
-    """Perform the runs. The caller only waits, so Ctrl-C and the time limit need not wait for a score."""
+def run_on_threads(terms: Terms, runs: Sequence[tuple[Run, Trials]], watch: Watch, workers: Workers, size: int) -> None:
+    """On `size` threads. The caller only waits, so Ctrl-C and the time limit need not wait for a score."""
     crew = _Crew(terms, runs, watch)
-    threads = [threading.Thread(target=crew.work, name="sympy_horner search") for _ in range(workers)]
     try:
-        for thread in threads:
-            thread.start()
+        shifts = [workers.on_thread(crew.work) for _ in range(size)]
         while not crew.done.wait(POLL_SECONDS) and not watch.expired():
             pass
     finally:
@@ -29,9 +27,8 @@ def run_on_threads(terms: Terms, runs: Sequence[tuple[Run, Trials]], watch: Watc
     if crew.error is not None:
         raise crew.error
     # Their scorers' memory should be free before the passes need it.
-    for thread in threads:
-        while thread.is_alive() and not watch.expired():
-            thread.join(POLL_SECONDS)
+    while not watch.expired() and wait(shifts, POLL_SECONDS).not_done:
+        pass
 
 
 class _Job:

@@ -1,0 +1,1 @@
+# For other Cython modules only: see survey.pxd.
