@@ -27,9 +27,10 @@ _WORK_WORTH_SENDING = 1_000_000
 _LEAST_WORK = 250_000  # of a round
 _WORK_BETWEEN_REPORTS = 30_000_000
 
+_SWEEPS_TO_CATCH_UP, _GAP_TO_CATCH_UP = 16, 1.1
 _SMALLEST_REGION = 2_000
 _LARGE_REGION = 50_000
-_TRIAL_SHARE = 0.1  # of the work, after which the best of several starts goes on alone
+_TRIAL_SHARE = 0.06  # of the work, after which the best of several starts goes on alone
 _SELECTIONS = 24  # in a run, the worse half of the replicas gives way to the better this often
 _COLD_SHARE = 0.05  # of the work, at its end
 
@@ -37,11 +38,14 @@ _COLD_SHARE = 0.05  # of the work, at its end
 class Heat(NamedTuple):
     """For each kind of step, the chance that it may add an operation."""
 
-    product: float = 0.02
-    factoring: float = 0.05
-    distribution: float = 0.002
-    scaling: float = 0.3
-    resubstitution: float = 0.04
+    product: float
+    factoring: float
+    distribution: float
+    scaling: float
+    resubstitution: float
+
+
+_HEAT = Heat(product=0.02, factoring=0.05, distribution=0.002, scaling=0.3, resubstitution=0.04)
 
 
 class Annealer:
@@ -53,7 +57,7 @@ class Annealer:
 
     def cool(self, starts: Sequence[Candidate], work: int, replicas: int, watch: Watch, fit: bool) -> list[Candidate]:
         """The shortest program met from each start. With `fit`, it cools fast enough to end with the watch."""
-        chains = list(enumerate(start.graph for start in starts))
+        chains = list(enumerate(_loosest(start, work) for start in starts))
         best = list(starts)
         news: set[int] = set()
         seconds = watch.remaining() if fit else None
@@ -67,13 +71,13 @@ class Annealer:
                     selection = done + work / _SELECTIONS
                 step = _round_work([graph.cost for _, graph in chains], work, work - done)
                 left = min(1 - (done + step / 2) / work, (watch.remaining() or 0) / seconds if seconds else 1)
-                heat = Heat(*(chance * max(0, left - _COLD_SHARE) for chance in Heat()))
                 dual = turn % 2 == 1 and done + step < work
+                heat = Heat(*(chance * max(0, left - _COLD_SHARE) for chance in _HEAT))
                 graphs = self._round([graph for _, graph in chains], step // len(chains), heat, dual, watch)
                 chains = [(start, graph) for (start, _), graph in zip(chains, graphs, strict=True)]
                 for start, graph in chains:
                     if graph.cost < best[start].graph.cost:
-                        best[start] = replace(best[start], graph=graph)
+                        best[start] = replace(best[start], graph=graph, before_greedy=None)
                         news.add(start)
                 done, turn = done + step, turn + 1
                 if done >= reported + _WORK_BETWEEN_REPORTS:
@@ -101,6 +105,13 @@ class Annealer:
             joined = partition.join([next(results) or region for region in cut])
             graphs[index] = joined if duals[index] is None else transpose_back(joined, graphs[index]) or graphs[index]
         return graphs
+
+
+def _loosest(start: Candidate, work: int) -> Graph:
+    """Pairs that were extracted greedily stand in the way of better ones, if there is time to find those."""
+    loose = start.before_greedy or start.graph
+    ample = work >= _SWEEPS_TO_CATCH_UP * _SWEEP_WORK * loose.cost
+    return loose if ample and loose.cost <= _GAP_TO_CATCH_UP * start.graph.cost else start.graph
 
 
 def _round_work(costs: list[int], work: int, left: int) -> int:

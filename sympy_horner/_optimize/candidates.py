@@ -28,6 +28,7 @@ class Candidate:
     expression: Expression  # whose inputs and functions the graph refers to
     scheme: tuple[sympy.Basic, ...]
     origin: object  # the same for all candidates from one form
+    before_greedy: Graph | None = None
 
     @cached_property
     def cost(self) -> int:
@@ -51,4 +52,4 @@ def greedy(candidate: Candidate, options: Options, watch: Watch) -> Candidate:
             graph = shorter
         if gain <= graph.cost // 10_000:
             break
-    return replace(candidate, graph=graph)
+    return replace(candidate, graph=graph, before_greedy=candidate.graph)

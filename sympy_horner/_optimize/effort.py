@@ -31,7 +31,7 @@ def effort(level: int, size: int, variables: int = 0) -> Effort:
         return Effort(evaluations, 1, min(size, 15_000_000) * 4_000, 40_000, 1)
     evaluations = _evaluations(max(400, min(2000, 8_000_000 // max(1, size))), 2_000_000_000, size, variables)
     # Beyond what the cache holds, a unit takes longer.
-    annealing = 50_000_000 + min(size * 42_000, 300_000_000 + min(size, 5_000_000) * 27_000)
+    annealing = 20_000_000 + min(size * 41_000, 1_500_000_000 + min(size, 5_000_000) * 30_000)
     return Effort(evaluations, 3, annealing, 1_500_000, 4)
 
 
