@@ -10,6 +10,7 @@ import pytest
 import sympy as sp
 from sympy import Eq, Matrix, Piecewise, Rational, sin, sqrt
 from sympy.codegen.ast import Assignment, CodeBlock, float32, float80, real
+from sympy.matrices.expressions.matexpr import MatrixElement
 from sympy.printing.c import C99CodePrinter
 from sympy.utilities.autowrap import autowrap
 from sympy.utilities.codegen import CodeGenError, InputArgument, Result, Routine, codegen
@@ -202,6 +203,10 @@ def test_printer_writes_nothing_that_cannot_compile():
     ):
         with pytest.raises(NotImplementedError, match="Sum|Product"):
             sh.HornerCodePrinter().doprint(expr, assign_to)
+    a = sp.MatrixSymbol("a", 2, 2)
+    assert sh.HornerCodePrinter().doprint(sp.Trace(a), "r") in ("r = a[0] + a[3];", "r = a[3] + a[0];")
+    with pytest.raises(NotImplementedError, match="not supported"):
+        sh.HornerCodePrinter().doprint(sp.Determinant(a) + MatrixElement(a.inv(), 0, 0), "r")
     with pytest.raises(ValueError, match="tgamma hides"):
         sh.HornerCodePrinter().doprint(sp.gamma(x) * sp.Symbol("tgamma"), "r")
 

@@ -12,6 +12,7 @@ from sympy.matrices.expressions.matexpr import MatrixElement
 
 from ..._api.optimize import optimize
 from ..._ir.sympy_trees import Fold, distinct_nodes, names_in, with_args
+from ..._read.from_sympy.written_out import written_out
 
 Assignments = list[tuple[Basic, Basic]]
 
@@ -37,7 +38,8 @@ class Block(sympy.Atom):
     ) -> Block:
         block = super().__new__(cls)
         scalars = [pair for target, value in assignments for pair in _entries(target, value)]
-        block.code = code = optimize(list(map(Fold(_written_out), (value for _, value in scalars))), **options)._code
+        values = written_out([value for _, value in scalars])
+        block.code = code = optimize(list(map(Fold(_unrolled), values)), **options)._code
         for leaf in code.inputs:
             if not leaf.is_commutative:
                 raise ValueError(f"cannot generate code for {leaf}: it does not commute, so it is not a number")
@@ -81,11 +83,9 @@ def _entries(target: Basic, value: Basic) -> Assignments:
     return [(target[i, j], matrix[i, j]) for i in range(matrix.rows) for j in range(matrix.cols)]
 
 
-def _written_out(node: Basic, args: list[Basic]) -> Basic:
-    """So that the optimiser sees inside a short sum or product, and inside a function that SymPy defines."""
+def _unrolled(node: Basic, args: list[Basic]) -> Basic:
+    """So that the optimiser sees inside a short sum or product."""
     node = with_args(node, args)
-    if isinstance(getattr(type(node), "_imp_", None), sympy.Lambda):
-        return type(node)._imp_(*args)
     if not isinstance(node, (sympy.Sum, sympy.Product)):
         return node
     terms = prod(abs(high - low) + 1 if low.is_Integer and high.is_Integer else inf for _, low, high in node.limits)

@@ -134,8 +134,14 @@ class _BlockPrinter(CodePrinter):
         format = self._to_integer if node.is_symbol else "({})"
         shown = (Printed(format.format(x.source)) for x in operands)
         node = substitution(dict(zip(replaced, shown, strict=True)))(node)
-        has_code = hasattr(node, self.printmethod) or issubclass(self._method_owner(node), CodePrinter)
-        source = self._print(node) if has_code or node.is_Atom else self._print_not_supported(node)
+        whole = variable_of(node)
+        has_code = (
+            whole.is_Atom
+            or whole.is_symbol
+            or hasattr(whole, self.printmethod)
+            or issubclass(self._method_owner(whole), CodePrinter)
+        )
+        source = self._print(node) if has_code else self._print_not_supported(node)
         if node.is_integer:  # so that it can neither overflow nor truncate a quotient
             return Text(self._to_real.format(source))
         return Text(source) if node.is_symbol else Text.of(source)
