@@ -20,7 +20,7 @@ from .tightening import tighten
 Indices = NDArray[np.int32]
 
 # The annealer's effort, in sweeps and in visits of a step. Too few sweeps do more harm than good.
-_MOST_SWEEPS, _FEWEST_SWEEPS, _MOST_VISITS = 150, 20, 800_000
+_MOST_SWEEPS, _FEWEST_SWEEPS, _MOST_VISITS = 100, 20, 800_000
 
 FEW_REGISTERS, MANY_REGISTERS = 16, 32  # x86 without AVX-512, and the others
 # How far a step follows its operands. Distance hides their latency, and takes registers.

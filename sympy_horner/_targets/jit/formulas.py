@@ -46,10 +46,9 @@ def assemble_formulas(asm: Assembler, formulas: Sequence[tuple[Formula, Sequence
 
 
 def _call_together(asm: Assembler, calls: list[_Call]) -> dict[_Call, tuple[str, ...]]:
-    is_paired = asm.target.fuses and {"sin", "cos"} <= {call.name for call in calls}
     groups: dict[str, dict[tuple[str, ...], None]] = {}
     for name, operands in calls:
-        groups.setdefault("sincos" if is_paired and name in ("sin", "cos") else name, {})[operands] = None
+        groups.setdefault("sincos" if asm.target.fuses and name in ("sin", "cos") else name, {})[operands] = None
     results = {}
     for name, group in groups.items():
         waiting, width = list(group), calls_at_once(asm)
