@@ -199,6 +199,11 @@ def test_machine_code_on_exact_numbers():
         assert abs(f(mpmath.mpf(1), 3) - mpmath.sin(1) / 3) < 1e-39
     assert f(Fraction(1), 0) == np.inf and f(Decimal(1), 2.0) == pytest.approx(np.sin(1) / 2)
     assert f(P, Fraction(1, 2)).dtype == np.float64
+    g = sh.lambdify(x, {"m": Matrix([[x / 3, 1]]), "t": (x**2,)}, jit=True)
+    for one in Fraction(1), Decimal(1), mpmath.mpf(1):
+        assert g(one)["m"].tolist() == [[one / 3, 1]] and g(one)["t"] == (1,)
+    assert sh.lambdify(x, sp.besselj(0, x), jit=True)(Fraction(0)) == 1
+    assert sh.lambdify(x, sp.SparseMatrix([[0, x]]), jit=True)(Fraction(1, 2)).toarray().tolist() == [[0, 0.5]]
 
 
 @pytest.mark.parametrize("shape", [(), (3,), (20000,)])

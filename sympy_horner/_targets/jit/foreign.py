@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numbers
 import sys
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from fractions import Fraction
@@ -41,9 +41,21 @@ class Operators:
             names = [sympy.Symbol(f"v{leaf}") for leaf in range(self._leaf_count)]
             inputs = [names[self._position[i]] if i in self._position else x for i, x in enumerate(self._code.inputs)]
             code = replace(self._code, inputs=tuple(inputs), parameters=())
-            source = FunctionSource(code, self._layout, Signature(names, False), Modules(module, None, {}))
+            layout = Layout.flat(len(code.outputs)) if module else self._layout
+            source = FunctionSource(code, layout, Signature(names, False), Modules(module, None, {}))
             self._functions[module] = source.function()
-        return self._functions[module](*(values[leaf] for leaf in range(self._leaf_count)))
+        result = self._functions[module](*(values[leaf] for leaf in range(self._leaf_count)))
+        return _with_arrays(self._layout, iter(result)) if module else result
+
+
+def _with_arrays(layout: Layout, outputs: Iterator[Any]) -> Any:
+    """The result with NumPy's arrays for its matrices, which the modules for single numbers do not have."""
+    if layout.kind == "sparse":
+        raise TypeError("SciPy's sparse matrices hold no objects")
+    items = [_with_arrays(child, outputs) for child in layout.children]
+    if layout.kind in ("matrix", "array"):
+        return np.reshape(items, layout.shape + np.shape(items)[1:])
+    return next(outputs) if layout.kind == "scalar" else replace(layout, container=None).contain(items)
 
 
 def is_foreign(value: Any) -> bool:
@@ -75,7 +87,8 @@ def call(values: Values, out: Any, compute: Compute, operators: Operators) -> An
     kinds = {kind for value in foreign.values() for kind in _element_types(value)}
     if all(issubclass(kind, numbers.Number) and not hasattr(kind, "__array_ufunc__") for kind in kinds):
         if out is None and all(leaf in foreign or isinstance(value, _BUILT_IN) for leaf, value in values.items()):
-            with suppress(ArithmeticError, TypeError, ValueError):  # the type lacks a function, infinity or NaN
+            # The type may lack a function, infinity or NaN.
+            with suppress(ArithmeticError, NameError, NotImplementedError, TypeError, ValueError):
                 is_mpmath = not kinds.isdisjoint((mpmath.mpf, mpmath.mpc))
                 return operators(values, "mpmath" if is_mpmath else "math" if Fraction in kinds else None)
         return compute(values)
