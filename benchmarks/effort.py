@@ -20,9 +20,10 @@ def measure(label, polynomial, **options):
     program = sh.optimize(polynomial, **options)
     seconds, used = time.perf_counter() - started, time.process_time() - used
     phases = ", ".join(f"{phase} {spent:.1f}" for phase, spent in program.report.seconds.items() if spent >= 0.05)
+    megabytes = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss // 1024
     print(
         f"{label:28} {program.ops.total:9,} operations  {seconds:6.2f} s ({phases})  {used:.2f} s of processor here  "
-        f"bound {program.report.bound_growth:.3g}  peak {resource.getrusage(resource.RUSAGE_SELF).ru_maxrss // 1024} MB",
+        f"bound {program.report.bound_growth:.3g}  peak {megabytes} MB",
         flush=True,
     )
     return program._code.op.tobytes(), program._code.left.tobytes(), program._code.right.tobytes()

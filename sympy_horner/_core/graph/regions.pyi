@@ -6,6 +6,9 @@ class Region:
     """A piece of a graph that can be rewritten on its own. Immutable, and picklable within one version."""
 
     cost: int
+    @property
+    def size(self) -> int:
+        """Its nodes, with those that it takes from outside."""
 
 class Partition:
     """A cut of a graph into `count` regions of about equal size. Each seed gives another."""

@@ -24,6 +24,10 @@ ctypedef fused Record:
 
 @cython.final
 cdef class Region:
+    @property
+    def size(self):
+        return self.parts.size()
+
     def __reduce__(self):
         parts, shapes = to_bytes[Part](self.parts), to_bytes[Shape](self.shapes)
         return Region, (), (parts, self.outputs, shapes, self.cancels, self.cost)

@@ -21,7 +21,7 @@ from ..base.arithmetic cimport (
 from ..base.references cimport literal_of, negated_if, node_of, positive
 from ..graph.dag cimport ADD, MUL, NONE, ONE, Node, is_arithmetic
 from ..graph.network cimport Cell, find_value, may_exist
-from ..graph.shapes cimport LEAD, TRAIL, End, Shape
+from ..graph.shapes cimport LEAD, TRAIL, Shape
 from .survey cimport MOST_POPULAR, Entry
 
 cdef enum:
