@@ -6,10 +6,10 @@ from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
 from .._ir.expression import Expression
-from .expansion import expanded
 from .factors import factored
 from .names import find_shift_groups
 from .products import Work
+from .relations.forms import expanded, has_circles
 from .shifts import shifted
 
 if TYPE_CHECKING:
@@ -45,7 +45,10 @@ def alternatives(
 
     found = forms(expression)
     if allow_cancellation:
-        expansion = expanded(expression, work(expression, 10, 200), 4 * size + 1000 if thorough else size)
+        if has_circles(expression):  # many more terms cancel, but only once all are there
+            expansion = expanded(expression, work(expression, 400, 1000), 2 * size + 1000 * thorough)
+        else:
+            expansion = expanded(expression, work(expression, 10, 200), 4 * size + 1000 if thorough else size)
         if expansion is not None:
             found += [expansion, *forms(expansion)]
     found.sort(key=_size)

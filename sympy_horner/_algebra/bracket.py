@@ -13,11 +13,11 @@ import sympy
 from numpy.typing import NDArray
 
 from .._ir.expression import MAX_EXPONENT, Expression, Factor, NodeKind, Term
+from .._ir.inexact import whole
 from .._ir.layout import SCALAR, Layout
 from .._support.walks import monomial_classes, operands_first, spread_to_users
 from .draft import Draft, members, offsets, operand_lists
 from .names import find_inputs, input_nodes
-from .polynomial import whole
 from .products import TooLarge, Work, exact, merged, power_by_squaring
 
 Monomial: TypeAlias = tuple[Factor, ...]  # positions among the bracketed variables, rising, with their exponents

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._ir.expression import Factor
-from .interruptible import Powers, difficulty, factors_by
+from .interruptible import Powers, bits, dense_size, factors_by
 from .polynomial import Polynomial
 from .products import TooLarge, Work
 from .reducibility import MAX_FACTORED_DEGREE, may_factor, may_hide_power
@@ -21,6 +21,8 @@ MIN_TERMS = 3
 # Beyond these, FLINT's time is out of proportion to that of the passes.
 MAX_TERMS = 150_000
 MAX_DIFFICULTY = 20_000_000
+MAX_SPARSENESS = 20_000  # the terms that the degrees allow, for each that is there
+FEW_TERMS = 100  # with so few, any sparseness will do
 MAX_VARIABLES = 128
 MAX_DEGREE = 2000
 MAX_COEFFICIENT_BITS = 8192
@@ -121,16 +123,51 @@ def _within_limits(polynomial: Polynomial, work: Work) -> bool:
 def _irreducible_factors(original: Any, variables: NDArray[np.int64], work: Work) -> Powers:
     """As far as the limits allow."""
     found: Powers = []
-    for part, multiplicity in factors_by("factor_squarefree", original, work):
-        small = (
-            len(part) >= MIN_TERMS and max(part.degrees()) <= MAX_FACTORED_DEGREE and difficulty(part) <= MAX_DIFFICULTY
-        )
+    parts = factors_by("factor_squarefree", original, work)
+    for part, multiplicity in parts:
         tested = len(part) == len(original)
-        if small and not work.expired() and (tested or may_factor(_from_flint(part, variables))):
+        if len(part) < MIN_TERMS or work.expired() or not (tested or may_factor(_from_flint(part, variables))):
+            found.append((part, multiplicity))
+        elif _suits_flint(part):
             found += [(base, multiplicity * power) for base, power in factors_by("factor", part, work)]
+        elif pair := _sparse_factors(part):
+            parts += [(base, multiplicity) for base in pair]
         else:
             found.append((part, multiplicity))
     return _sorted(found)
+
+
+def _suits_flint(polynomial: Any) -> bool:
+    degrees = [int(degree) for degree in polynomial.degrees() if degree > 0]
+    terms, highest = len(polynomial), max(degrees)
+    difficulty = terms * len(degrees) * highest * (1 + bits(polynomial) / 256)
+    is_sparse = terms > FEW_TERMS and highest > 2 and dense_size(polynomial) > MAX_SPARSENESS * terms
+    return highest <= MAX_FACTORED_DEGREE and difficulty <= MAX_DIFFICULTY and not is_sparse
+
+
+def _sparse_factors(polynomial: Any) -> tuple[Any, Any] | None:
+    """Two factors, if no two products of their terms fall on one monomial. FLINT can take hours to find those.
+
+    The first two terms are then g0*h0 and g1*h0, and the terms that have a successor in that ratio are g0*h.
+    """
+    monomials, numbers = np.array(polynomial.monoms(), np.int64), polynomial.coeffs()
+    number_of = dict(zip(map(tuple, monomials.tolist()), numbers, strict=True))
+    successors = map(tuple, (monomials + monomials[1] - monomials[0]).tolist())
+    rows = [i for i, after in enumerate(successors) if number_of.get(after, 0) * numbers[0] == numbers[i] * numbers[1]]
+    if len(rows) < 2 or len(polynomial) % len(rows):
+        return None
+    context, kept = polynomial.context(), monomials[rows] - monomials[rows].min(axis=0)
+    h = context.from_dict({tuple(row): numbers[i] for i, row in zip(rows, kept.tolist(), strict=True)}).primitive()[1]
+    # The terms of g are those that are there with the next terms of h as well as with its first.
+    lead, steps = int(h.leading_coefficient()), kept[1:4] - kept[0]
+    g = context.from_dict(
+        {
+            tuple((row - kept[0]).tolist()): number // lead
+            for row, number in zip(monomials, numbers, strict=True)
+            if (row >= kept[0]).all() and all(tuple((row + step).tolist()) in number_of for step in steps)
+        }
+    )
+    return (g, h) if len(g) * len(h) == len(polynomial) and g * h == polynomial else None
 
 
 def _sorted(powers: Powers) -> Powers:

@@ -12,9 +12,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._ir.expression import Expression, Term
+from .._ir.inexact import whole
 from .draft import Draft, needed_sums
 from .factorisation import MAX_VARIABLES, MIN_TERMS, Product, factorise, split_off_power
-from .polynomial import Polynomial, read_sums, whole
+from .polynomial import Polynomial, read_sums
 from .products import TooLarge, Work
 
 MIN_PART_TERMS = 6

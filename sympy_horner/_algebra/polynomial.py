@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._ir.expression import MAX_EXPONENT, Factor, Term
+from .._ir.inexact import Inexact, exactly, whole
 from .draft import Draft, members
 from .products import TooLarge, Work, exact
 
@@ -22,7 +23,7 @@ MAX_DENOMINATOR_BITS = 4096
 class Polynomial:
     """Term t is `scale * coefficients[t]` times the variables to the powers `exponents[t]`, none of them negative.
 
-    A variable is a node n, or its inverse, written ~n. Floats are variables too. The terms may be those of several
+    A variable is a node n, or its inverse, written ~n. Long floats are variables too. The terms may be those of several
     sums: `owner` says which, and never falls.
     """
 
@@ -93,10 +94,6 @@ def as_factor(variable: int, power: int) -> Factor:
     return (~variable, -power) if variable < 0 else (variable, power)
 
 
-def whole(number: int | Fraction) -> int | Fraction:
-    return number.numerator if number.denominator == 1 else number
-
-
 def read_sums(draft: Draft, nodes: NDArray[Any], work: Work) -> Polynomial:
     """These sums of the draft's source, with like terms not yet combined. Raises TooLarge."""
     source = draft.source
@@ -110,7 +107,8 @@ def read_sums(draft: Draft, nodes: NDArray[Any], work: Work) -> Polynomial:
 
     distinct, which = np.unique(source.coefficient[terms], return_inverse=True)
     work.spend(len(distinct))
-    numbers = [exact(draft, source.numbers[index]) for index in distinct.tolist()]
+    given = [source.numbers[index] for index in distinct.tolist()]
+    numbers = [exact(draft, n if isinstance(short := exactly(n), Inexact) else short) for n in given]
     float_node = np.array([floats[0][0] if floats else -1 for _, floats in numbers], np.int64)[which]
     with_float = np.flatnonzero(float_node >= 0)
     row = np.concatenate([row, with_float])

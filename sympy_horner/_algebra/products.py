@@ -6,8 +6,6 @@ from collections.abc import Callable, Iterable
 from fractions import Fraction
 from typing import TYPE_CHECKING, TypeVar
 
-import sympy
-
 from .._ir.expression import Factor, Number
 from .draft import Draft
 
@@ -44,11 +42,11 @@ class Work:
 
 
 def exact(draft: Draft, number: Number) -> tuple[int | Fraction, list[Factor]]:
-    """The number as an exact coefficient times factors: a Float becomes its sign and a node."""
-    if isinstance(number, sympy.Float):
-        sign = -1 if number.is_negative else 1
-        return sign, [(draft.constant(-number if sign < 0 else number), 1)]
-    return number, []
+    """The number as a rational times factors: a float becomes its sign and a node."""
+    if isinstance(number, (int, Fraction)):
+        return number, []
+    sign = -1 if number < 0 else 1
+    return sign, [(draft.constant(-number if sign < 0 else number), 1)]
 
 
 def merged(factors: Iterable[Factor]) -> tuple[Factor, ...]:

@@ -17,10 +17,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._ir.expression import Expression
+from .._ir.inexact import whole
 from .._support.walks import spread_to_users
 from .draft import Draft, needed_sums, offsets, operand_lists
 from .names import input_nodes
-from .polynomial import Polynomial, as_factor, read_sums, whole
+from .polynomial import Polynomial, as_factor, read_sums
 from .products import TooLarge, Work
 from .sketch import Sketch
 

@@ -15,6 +15,7 @@ from .._core.base.views import Source
 from .._ir.counts import OpCounts
 from .._ir.expression import Expression
 from .._lower.arguments import listed_variables
+from .._optimize.ends import prepared
 from .._optimize.options import Options
 from .._optimize.parameters import new_run
 from .._read.from_code import read_code
@@ -114,6 +115,7 @@ def optimize(
         expression = read_code(earlier.code, earlier.layout)
     else:
         expression = exprs if isinstance(exprs, Expression) else read_sympy(exprs)
+    expression = prepared(expression)
     if shift_groups is not None:
         find_shift_groups(expression, shift_groups)
     if bracket is not None:

@@ -14,7 +14,6 @@ from .._ir.code import Code, Op
 from .._ir.expression import Function
 from .._ir.sympy_trees import distinct_nodes, is_variable, substitution
 from .._support.walks import spread_to_users
-from .._transform.editing import operand_lists
 from .arithmetic import POSITIVE, UNKNOWN, Arithmetic
 from .powers import exponent_of, factors_of, slope_of_power
 from .tangents import NotDifferentiable, tangent
@@ -49,7 +48,7 @@ class Linearisation:
         hidden = _hidden_uses(inputs, variables)
         active = np.zeros(len(code.op), np.int32)
         active[[i for i, leaf in inputs.items() if leaf in column or i in hidden]] = 1
-        spread_to_users(*operand_lists(code), active)
+        spread_to_users(*code.operand_lists(), active)
         self._is_active: list[int] = active.tolist()
         self._needed = {output for output in outputs if active[output]}
         for i in np.flatnonzero(active)[::-1].tolist():

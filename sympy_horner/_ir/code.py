@@ -7,10 +7,11 @@ from enum import IntEnum
 
 import numpy as np
 import sympy
+from mpmath.libmp import fone
 from numpy.typing import NDArray
 
 from .counts import OpCounts
-from .expression import Function, Number
+from .expression import Function, Number, varying
 
 
 class Op(IntEnum):
@@ -48,12 +49,48 @@ class Code:
         parameters = set(self.parameters)
         return [index for index, leaf in enumerate(self.inputs) if leaf in parameters]
 
+    def operand_lists(self) -> tuple[NDArray[np.int64], NDArray[np.int32]]:
+        """The code as the functions of `walks` take it."""
+        counts = (self.op >= Op.NEG).astype(np.int64) + (self.op >= Op.ADD)
+        calls = np.flatnonzero(self.op == Op.CALL)
+        counts[calls] = np.array([len(function.parameters) for function in self.functions], np.int64)[self.left[calls]]
+        start = np.concatenate([[0], np.cumsum(counts)]).astype(np.int64)
+        owner = np.repeat(np.arange(len(counts)), counts)
+        position = np.arange(start[-1]) - start[owner]
+        operand = np.where(position == 0, self.left[owner], self.right[owner]).astype(np.int32)
+        of_call = self.op[owner] == Op.CALL
+        operand[of_call] = self.call_operands[self.right[owner[of_call]] + position[of_call]]
+        return start, operand
+
+    def varying(self) -> NDArray[np.bool_]:
+        """The instructions that have a variable in them."""
+        function_of = np.where(self.op == Op.CALL, self.left, -1)
+        return varying(*self.operand_lists(), self.op == Op.INPUT, function_of, self.functions)
+
+    def conversions(self) -> NDArray[np.int64]:
+        """The products with 1.0 on the left. They only make a float of the right operand."""
+        ones = [i for i, number in enumerate(self.numbers) if type(number) is sympy.Float and number._mpf_ == fone]
+        if not ones:
+            return np.zeros(0, np.int64)
+        products, is_one = np.flatnonzero(self.op == Op.MUL), (self.op == Op.CONSTANT) & np.isin(self.left, ones)
+        return products[is_one[self.left[products]]]
+
+    def counted(self) -> NDArray[np.bool_]:
+        """The operations that cost something."""
+        result = self.op >= Op.ADD
+        is_number = (self.op == Op.CONSTANT) | (self.op == Op.NEG)
+        if self.functions or (is_number[self.left[result]] & is_number[self.right[result]]).any():
+            result &= self.varying()
+        result[self.conversions()] = False
+        return result
+
     def count(self) -> OpCounts:
-        tally = np.bincount(self.op, minlength=len(Op)).tolist()
+        counted = self.counted()
+        op = self.op[counted]
+        tally = np.bincount(op, minlength=len(Op)).tolist()
         counts = OpCounts(tally[Op.ADD] + tally[Op.SUB], tally[Op.MUL], tally[Op.DIV])
         if tally[Op.CALL]:
-            for function, uses in zip(
-                self.functions, np.bincount(self.left[self.op == Op.CALL]).tolist(), strict=False
-            ):
-                counts += function.ops * uses
+            uses = np.bincount(self.left[counted][op == Op.CALL]).tolist()
+            for function, times in zip(self.functions, uses, strict=False):
+                counts += function.ops * times
         return counts

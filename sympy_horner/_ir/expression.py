@@ -12,11 +12,13 @@ import numpy as np
 import sympy
 from numpy.typing import NDArray
 
+from .._support.walks import spread_to_users
 from .counts import OpCounts
+from .inexact import Inexact
 from .layout import Layout
 
-# A Fraction is never whole. A Float is finite and not zero, and nothing is ever computed from it but its negative.
-Number: TypeAlias = int | Fraction | sympy.Float
+# A Fraction is never whole. A Float is finite and not zero. An Inexact exists only while the optimiser runs.
+Number: TypeAlias = int | Fraction | sympy.Float | Inexact
 Factor: TypeAlias = tuple[int, int]  # a node and its exponent
 Term: TypeAlias = tuple[Number, Sequence[Factor]]
 
@@ -34,6 +36,24 @@ class Function:
     template: sympy.Basic
     parameters: tuple[sympy.Basic, ...]
     ops: OpCounts = OpCounts(calls=1)
+
+
+def varying(
+    start: NDArray[np.int64],
+    operand: NDArray[np.int32],
+    is_input: NDArray[np.bool_],
+    function_of: NDArray[np.int32],
+    functions: Sequence[Function],
+) -> NDArray[np.bool_]:
+    """Which nodes or instructions have a variable in them. `function_of` is -1 for those that are no calls."""
+    label = is_input.astype(np.int32)
+    spread_to_users(start, operand, label)
+    doubtful = set(function_of[label == 0].tolist()) - {-1}
+    # `cse` leaves the symbols that it is told to ignore inside the templates.
+    if hiding := [i for i in doubtful if functions[i].template.free_symbols.difference(functions[i].parameters)]:
+        label[np.isin(function_of, hiding)] = 1
+        spread_to_users(start, operand, label)
+    return label > 0
 
 
 class NodeKind(IntEnum):
@@ -72,6 +92,10 @@ class Expression:
 
     def __repr__(self) -> str:
         return f"<expression: {len(self.coefficient)} terms, {len(self.inputs)} inputs, {len(self.outputs)} outputs>"
+
+    def _varying(self) -> NDArray[np.bool_]:
+        start, function_of = self.factor_start[self.term_start], np.where(self.kind == NodeKind.CALL, self.detail, -1)
+        return varying(start, self.factor_node, self.kind == NodeKind.INPUT, function_of, self.functions)
 
     def _terms(self, node: int) -> Iterator[Term]:
         first, last = self.term_start[node : node + 2]

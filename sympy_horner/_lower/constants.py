@@ -12,7 +12,7 @@ import sympy
 from .._ir.code import Code, Op
 from .._ir.expression import Function
 from .._support.walks import spread_to_users
-from .._transform.editing import Editor, operand_lists
+from .._transform.editing import Editor
 from .calls import lower_functions
 
 _DIGITS = 40  # fewer than a function is evaluated to, so that sqrt(2)*sqrt(2) is 2
@@ -28,7 +28,7 @@ _OPERATORS: dict[int, Callable[..., object]] = {
 def folded(code: Code) -> Code:
     """For float32 or float64. Whatever is not a real number well within their range is left to run time."""
     varies = (code.op == Op.INPUT).astype(np.int32)
-    spread_to_users(*operand_lists(code), varies)
+    spread_to_users(*code.operand_lists(), varies)
     constants = np.flatnonzero((varies == 0) & (code.op != Op.CONSTANT)).tolist()
     if not constants:
         return code

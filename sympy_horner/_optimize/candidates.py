@@ -11,9 +11,9 @@ from .._core.graph.dag import Graph
 from .._core.passes.factoring import factor_partially
 from .._core.passes.pairs import extract_pairs
 from .._core.passes.placement import place_constants
-from .._ir.code import Op
 from .._ir.expression import Expression
 from .._support.watch import Watch
+from . import price
 from .forms import to_code
 from .options import Options
 
@@ -31,12 +31,11 @@ class Candidate:
     before_greedy: Graph | None = None
 
     @cached_property
-    def cost(self) -> int:
-        """Without the calls, which all candidates have. What an inverse costs depends on how it is used."""
-        if not self.graph.has_inverses:
+    def cost(self) -> float:
+        """About the count of operations. Forms differ in their calls, and an inverse can be used in two ways."""
+        if not (self.graph.has_inverses or self.expression.functions):
             return self.graph.cost
-        op = to_code(self.graph, self.expression).op
-        return int(((op >= Op.ADD) & (op <= Op.DIV)).sum())
+        return price.cost(to_code(self.graph, self.expression))
 
 
 def greedy(candidate: Candidate, options: Options, watch: Watch) -> Candidate:

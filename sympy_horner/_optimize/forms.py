@@ -5,10 +5,12 @@ from __future__ import annotations
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import sympy
 
 from .._algebra.alternatives import alternatives
+from .._algebra.relations.forms import may_relate, related
 from .._core.base.views import Source
 from .._core.graph.dag import Graph
 from .._core.graph.export import export
@@ -16,16 +18,18 @@ from .._core.graph.verbatim import as_written
 from .._core.polynomials.collect import collect
 from .._core.polynomials.system import System
 from .._ir.code import Code, Op
-from .._ir.expression import Expression
+from .._ir.expression import Expression, NodeKind
 from .._ir.layout import Layout
 from .._read.from_code import read_code
 from .._support.watch import Watch
 from .._transform.markers import unmarked
 from .effort import Effort, effort
 from .options import Options
-from .sensitive import marked
+from .sensitive import _Marker, marked
 
 _DIGITS = re.compile(r"\d+")
+_MANY_SUMS = 32
+_SHORT_SUM = 12  # terms
 
 
 @dataclass(frozen=True)
@@ -39,8 +43,22 @@ class Form:
         terms = self.system.terms
         return terms.term_count + terms.factor_count
 
+    @cached_property
+    def calls(self) -> int:
+        """The operations in its calls, which a score leaves out."""
+        expression = self.expression
+        if not expression.functions:
+            return 0
+        details = expression.detail[(expression.kind == NodeKind.CALL) & expression._varying()]
+        return sum(expression.functions[detail].ops.total for detail in details.tolist())
+
     def effort(self, level: int) -> Effort:
-        return effort(level, self.size, self.system.terms.variable_count)
+        terms = self.system.terms
+        plan = effort(level, self.size, terms.variable_count)
+        # In a model of many short sums, an order is slow to score and decides little.
+        if terms.polynomial_count >= _MANY_SUMS and terms.term_count < _SHORT_SUM * terms.polynomial_count:
+            return plan._replace(evaluations=max(2, plan.evaluations // 8))
+        return plan
 
     def variables(self) -> list[sympy.Basic | None]:
         """The input that each variable is; None for a call, an inverse or a bracket."""
@@ -67,11 +85,15 @@ def readings(expression: Expression, source: Source, level: int) -> list[Form]:
 
 
 def rewritings(expression: Expression, options: Options, cancels: bool, watch: Watch) -> list[Form]:
-    """The forms that polynomial algebra finds: factored, and if `cancels`, shifted or expanded."""
-    groups = options.shift_groups if cancels else None
-    expression = marked(expression)
-    others = alternatives(expression, level=options.level, allow_cancellation=cancels, shift_groups=groups, watch=watch)
-    return [form for other in others for form in readings(other, Source(other), options.level)]
+    """The forms that algebra finds: with relations applied, factored, and if `cancels`, shifted or expanded."""
+    level, groups = options.level, options.shift_groups if cancels else None
+    others = []
+    if may_relate(expression):
+        others += related(expression, _Marker(expression).level, level, cancels, watch)
+    others += alternatives(
+        marked(expression), level=level, allow_cancellation=cancels, shift_groups=groups, watch=watch
+    )
+    return [form for other in others for form in readings(other, Source(other), level)]
 
 
 def to_code(graph: Graph, expression: Expression, always_divide: bool = False) -> Code:

@@ -34,6 +34,7 @@ from .annealing import Annealer
 from .candidates import Candidate, greedy
 from .check import check
 from .effort import PASS_WORK, SCORE_WORK, Effort, effort, replicas, scaled_evaluations
+from .ends import finished, polished
 from .forms import Form, readings, rewritings, to_code, with_markers, written_code
 from .nest_calls import nest_templates
 from .options import Options
@@ -55,7 +56,7 @@ class Search(NamedTuple):
 
     @property
     def score(self) -> int:
-        return self.found.orders[0][0]
+        return self.found.orders[0][0] + self.form.calls
 
 
 class Run:
@@ -118,11 +119,14 @@ class Run:
         if self._best is None and self._best_search is not None:
             self._best = self._nest(self._best_search.form, self._best_search.found.orders[0][1], False)
         code = self._final_code()
+        if self._options.level >= 2 and self._options.method is None:
+            code = polished(code, self._expression)
         growth = check(self._expression, self._source, code)
         if not self._options.allow_cancellation and (self._expression.factor_exponent < 0).any():
             growth = min(growth, 1.0)  # terms that cancelled in a denominator lower its bound, which looks like growth
         if self._options.level and code.functions:
             code = nest_templates(code)
+        code = finished(code, self._expression)
         report = Report(
             original_ops or OpCounts(*self._source.count()),
             code.count(),

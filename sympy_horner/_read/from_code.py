@@ -7,14 +7,13 @@ import numpy as np
 from .._ir.code import Code, Op
 from .._ir.expression import Expression, NodeKind, Number, Table
 from .._ir.layout import Layout
-from .._transform.editing import operand_lists
 
 
 def read_code(code: Code, layout: Layout) -> Expression:
     """The inputs come first, and then one node for each other instruction."""
     inputs, is_input = len(code.inputs), code.op == Op.INPUT
     node = np.where(is_input, code.left, inputs + np.cumsum(~is_input) - 1).astype(np.int32)
-    start, operand = operand_lists(code)
+    start, operand = code.operand_lists()
     op, left, start = code.op[~is_input], code.left[~is_input], start[:-1][~is_input]
 
     # A sum has a term for each operand. Anything else is one term, whose factors are the operands.

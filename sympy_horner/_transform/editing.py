@@ -14,23 +14,9 @@ from .._ir.expression import Function, Number
 from .._support.walks import operands_first
 
 
-def operand_lists(code: Code) -> tuple[NDArray[np.int64], NDArray[np.int32]]:
-    """The code as the functions of `walks` take it."""
-    counts = (code.op >= Op.NEG).astype(np.int64) + (code.op >= Op.ADD)
-    calls = np.flatnonzero(code.op == Op.CALL)
-    counts[calls] = np.array([len(function.parameters) for function in code.functions], np.int64)[code.left[calls]]
-    start = np.concatenate([[0], np.cumsum(counts)]).astype(np.int64)
-    owner = np.repeat(np.arange(len(counts)), counts)
-    position = np.arange(start[-1]) - start[owner]
-    operand = np.where(position == 0, code.left[owner], code.right[owner]).astype(np.int32)
-    of_call = code.op[owner] == Op.CALL
-    operand[of_call] = code.call_operands[code.right[owner[of_call]] + position[of_call]]
-    return start, operand
-
-
 def pruned(code: Code) -> Code:
     """Only the instructions, numbers and functions that an output needs, with operands before users."""
-    start, operand = operand_lists(code)
+    start, operand = code.operand_lists()
     order = operands_first(start, operand, np.sort(operands_first(start, operand, code.outputs)))
     position = np.zeros(len(code.op), np.int32)
     position[order] = np.arange(len(order))

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from .._ir.code import Code, Op
 from .._support.walks import spread_to_users
-from .editing import Editor, operand_lists, pruned
+from .editing import Editor, pruned
 
 _FIXED, _VARYING = 1, 2  # and 0 for what depends on no input
 
@@ -33,7 +33,7 @@ def carried_input(position: int) -> sympy.Dummy:
 
 def carried_values(code: Code, fixed: Collection[int]) -> NDArray[np.int32]:
     """The instructions that the set-up hands on. `fixed` has indices into `code.inputs`."""
-    start, operand = operand_lists(code)
+    start, operand = code.operand_lists()
     is_input = code.op == Op.INPUT
     stage = np.zeros(len(code.op), np.int32)
     stage[is_input] = np.where(np.isin(code.left[is_input], list(fixed)), _FIXED, _VARYING)

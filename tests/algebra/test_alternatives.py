@@ -1,4 +1,6 @@
+import os
 import random
+import time
 from fractions import Fraction
 
 import flint
@@ -213,20 +215,35 @@ def test_an_expired_watch_stops_at_any_point():
         assert watch.polls > -200
 
 
-def test_long_calls_give_the_same_factors_in_another_process(monkeypatch):
+@pytest.mark.parametrize("surroundings", ["frozen", "no fork"])
+def test_long_calls_give_the_same_factors_in_another_process(monkeypatch, surroundings):
     product = (a + 2 * b + c * x) ** 2 * (a * b + c + 10**30 * x) * (a + b + c + x)
-    monkeypatch.setattr(interruptible, "QUICK", dict.fromkeys(interruptible.QUICK, 100))
+    monkeypatch.setattr(interruptible, "QUICK_SIZE", 50)
+    if surroundings == "no fork":
+        monkeypatch.delattr("os.fork", raising=False)
+    elif hasattr(os, "fork"):
+        monkeypatch.setattr("sys.frozen", True, raising=False)
     assert as_sympy(best(multiplied_out(product))) == product
 
 
-@pytest.mark.parametrize("obstacle", ["watch", "no interpreter"])
-def test_a_long_call_that_cannot_finish_leaves_the_sum_whole(monkeypatch, tmp_path, obstacle):
+@pytest.mark.parametrize("surroundings", ["usual", "no fork", "no interpreter"])
+def test_a_long_call_that_cannot_finish_leaves_the_sum_whole(monkeypatch, tmp_path, surroundings):
     u, v = flint.fmpz_mpoly_ctx.get(("x", 2), "lex").gens()
-    monkeypatch.setattr(interruptible, "QUICK", {"factor": 0})
+    monkeypatch.setattr(interruptible, "QUICK_SIZE", 0)
     monkeypatch.setattr(interruptible, "_CHILD", "import time; time.sleep(3600)")
-    if obstacle == "no interpreter":
+    monkeypatch.setattr(interruptible, "_factors", lambda *_: time.sleep(3600))
+    if surroundings != "usual":
+        monkeypatch.delattr("os.fork", raising=False)
+    if surroundings == "no interpreter":
         monkeypatch.setattr("sys.executable", str(tmp_path / "absent"))
     assert interruptible.factors_by("factor", 2 * u**2 - 2 * v**2, Work(1, CountingWatch(2))) == [(u**2 - v**2, 1)]
+
+
+def test_a_sparse_product_is_split_without_flint():
+    rng = random.Random(0)
+    ring, *generators = sympy.ring("v:16", sympy.ZZ)
+    g, h = (ring({tuple(rng.randrange(5) for _ in generators): rng.randrange(1, 99) for _ in range(20)}) for _ in "gh")
+    assert size(best((g * h).as_expr())) == 20 + 20 + 1
 
 
 def test_the_search_goes_past_a_local_minimum():

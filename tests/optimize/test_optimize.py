@@ -20,6 +20,7 @@ from sympy_horner._ir.code import Op
 from sympy_horner._ir.expression import ExpressionBuilder
 from sympy_horner._optimize import annealing as _annealing
 from sympy_horner._optimize import run as _run
+from sympy_horner._optimize.ends import finished
 from tests.support.core_oracle import (
     COEFFICIENTS,
     Bounds,
@@ -47,12 +48,18 @@ def expanded(program):
     return [sympy.expand(output) for output in outputs]
 
 
+@pytest.fixture
+def unrounded(monkeypatch):
+    """Programs keep their exact numbers, so that they have exactly the value of their input."""
+    monkeypatch.setattr(_run, "finished", lambda code, _: code)
+
+
 def assert_same_value(program, expression):
     assert of_code(program._code, Residues()) == of_expression(expression, Residues())
 
 
 @pytest.mark.parametrize("kind", COEFFICIENTS)
-def test_every_level_keeps_value_and_bound_and_is_never_worse(kind):
+def test_every_level_keeps_value_and_bound_and_is_never_worse(kind, unrounded):
     rng = random.Random(kind)
     for _ in range(4):
         expression = random_polynomials(rng, kind, rng.randint(1, 5), rng.randint(1, 30))
@@ -65,7 +72,7 @@ def test_every_level_keeps_value_and_bound_and_is_never_worse(kind):
 
 
 @pytest.mark.parametrize("kind", COEFFICIENTS)
-def test_nested_input_keeps_its_value(kind):
+def test_nested_input_keeps_its_value(kind, unrounded):
     rng = random.Random(kind)
     for index in range(25):
         expression = random_dag(rng, kind, rng.randint(1, 12))
@@ -78,7 +85,9 @@ def test_nested_input_keeps_its_value(kind):
             program = sh.optimize(expression, **options)
             assert_same_value(program, expression)
             assert max(program.ops.total, written.ops.total) <= program.original_ops.total
-            assert _storage.to_bytes(program._parts)  # which checks all that Code promises
+            assert _storage.to_bytes(
+                program._parts._replace(code=finished(program._code, expression))
+            )  # which checks all that Code promises
         assert_same_value(sh.optimize(program), expression)
 
 

@@ -96,7 +96,7 @@ def exact(number):
     if isinstance(number, sympy.Float):
         number = sympy.Rational(number)
         return Fraction(number.p, number.q)
-    return Fraction(number)
+    return Fraction(number.numerator, number.denominator)
 
 
 class Residues:

@@ -165,9 +165,9 @@ def test_matrix_temporaries_are_matrices():
     assert_same(exprs, replacements, reduced)
 
 
-def test_floats_keep_every_bit():
+def test_floats_that_meet_no_other_number_keep_every_bit():
     a, b = sp.Float(0.1) + sp.Float(0.2), sp.Float("1.23456789012345678901234567890123", 33)
-    expr = a * x * (b * y + a * z) + b * x**2 + a * x**3
+    expr = a * x * y + sp.sin(a * x) + b * z**2 + a * x**3
     replacements, reduced = sh.cse(expr, level=3)
     assert {abs(number) for number in sp.Tuple(*replacements, *reduced).atoms(sp.Float)} == {a, b}
     assert_same(expr, replacements, reduced)

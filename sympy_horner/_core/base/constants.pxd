@@ -2,7 +2,7 @@
 #   below 2^59          that integer;
 #   with FRACTION set   a reduced fraction, 30 bits each for numerator and denominator;
 #   with LARGE set      the hash of any other rational, which `Constants` keeps;
-#   with FLOAT as well  the hash of a float. No arithmetic is done on floats, so they keep every bit.
+#   with FLOAT as well  the hash of a long number that stems from floats. It has no content, and is rounded at the end.
 # Equal constants have equal words.
 cimport cython
 from libc.stdint cimport int64_t, uint64_t

@@ -1,10 +1,13 @@
 """Exact arithmetic on constants. Only those too large for a word take the GIL."""
 
 import math
+import operator
 from fractions import Fraction
 from hashlib import blake2b
 
 cimport cython
+
+from ..._ir.inexact import Exact, Inexact, can_stand_for, exactly
 
 cdef int64_t MAX_POWER_BITS = 4096  # a larger power of a number stays a computation
 
@@ -22,6 +25,7 @@ cdef class Constants:
         cdef int64_t word
         if type(number) is int and -INTEGER_LIMIT < number < INTEGER_LIMIT:
             return number
+        number = exactly(number)
         if isinstance(number, (int, Fraction)):
             negative, top, bottom = number < 0, abs(number.numerator), number.denominator
             if bottom == 1 and top < INTEGER_LIMIT:
@@ -30,6 +34,9 @@ cdef class Constants:
                 return small_ratio(number.numerator, bottom)
             word = LARGE | hashed(f"{top:x}/{bottom:x}")
             number = number.numerator if bottom == 1 else number
+        elif isinstance(number, Inexact):
+            negative, top = number < 0, abs(number.numerator)
+            word = LARGE | FLOAT | hashed(f"{top:x}/{number.denominator:x} {number.precision}")
         else:
             negative, mantissa, exponent, _ = number._mpf_
             word = LARGE | FLOAT | hashed(f"{int(mantissa):x} {exponent} {number._prec}")
@@ -48,19 +55,19 @@ cdef class Constants:
         if magnitude(a) <= 1 or magnitude(b) <= 1:
             return a * b
         cdef int64_t result = small_product(a, b)
-        if result != NOT_FOLDED or is_float(a) or is_float(b):
+        if result != NOT_FOLDED:
             return result
         with gil:
-            return self.encode(self.decode(a) * self.decode(b))
+            return combined(self, operator.mul, self.decode(a), self.decode(b))
 
     cdef int64_t sum(self, int64_t a, int64_t b) except? -1 nogil:
         if a == 0 or b == 0 or a == -b:
             return a + b
         cdef int64_t result = small_sum(a, b)
-        if result != NOT_FOLDED or is_float(a) or is_float(b):
+        if result != NOT_FOLDED:
             return result
         with gil:
-            return self.encode(self.decode(a) + self.decode(b))
+            return combined(self, operator.add, self.decode(a), self.decode(b))
 
     cdef int64_t power(self, int64_t a, int64_t exponent) except? -1 nogil:
         if exponent == 1:
@@ -92,6 +99,13 @@ cdef class Constants:
             return 1
         with gil:
             return take_rational_content(self, coefficients, count)
+
+
+cdef int64_t combined(Constants constants, operation, x, y) except? -1:
+    if not (isinstance(x, Exact) and isinstance(y, Exact)):
+        return NOT_FOLDED
+    result = operation(x, y)
+    return constants.encode(result) if can_stand_for(result, x, y) else NOT_FOLDED
 
 
 cdef int64_t take_rational_content(Constants constants, int64_t *coefficients, Py_ssize_t count) except? -1:

@@ -3,6 +3,7 @@
 cimport cython
 from libc.math cimport INFINITY, exp, fabs, log1p
 from libc.stdint cimport int32_t, int64_t, uint64_t
+from libcpp.utility cimport pair
 from libcpp.vector cimport vector
 
 from .arithmetic cimport mix_pair, modular_add, modular_multiply
@@ -28,6 +29,15 @@ cdef object WORD = 0x10000000000000000
 cdef struct Value:
     uint64_t residue  # in Montgomery form
     double log_bound
+
+
+ctypedef pair[uint64_t, double] Rule  # the identity of a function, and its exponent if it is a positive power
+
+
+cdef inline double call_bound(Rule rule, vector[double] &sizes, Py_ssize_t at, vector[Value] &inner) noexcept nogil:
+    if sizes.empty():
+        return 0
+    return rule.second * inner.back().log_bound if rule.second else sizes[at]
 
 
 @cython.final
@@ -78,7 +88,7 @@ cdef class Point:
             exponent >>= 1
         return result
 
-    def of_source(self, Source source not None, numbers, vector[uint64_t] functions):
+    def of_source(self, Source source not None, numbers, vector[Rule] functions, vector[double] sizes):
         cdef vector[Value] constants = self.enter(numbers), values, inner
         cdef Py_ssize_t node, term, factor
         cdef Value total, product, base
@@ -88,11 +98,11 @@ cdef class Point:
                 if source.kind[node] == INPUT_NODE:
                     total = self.inputs[source.detail[node]]
                 elif source.kind[node] == CALL_NODE:
-                    call, term = mix_pair(0, functions[source.detail[node]]), source.term_start[node]
+                    call, term = mix_pair(0, functions[source.detail[node]].first), source.term_start[node]
                     for factor in range(source.factor_start[term], source.factor_start[term + 1]):
                         inner.push_back(values[source.factor_node[factor]])
                         call = mix_pair(call, inner.back().residue)
-                    total = Value(call % self.prime, 0)
+                    total = Value(call % self.prime, call_bound(functions[source.detail[node]], sizes, node, inner))
                 else:
                     total = Value(0, -INFINITY)
                     for term in range(source.term_start[node], source.term_start[node + 1]):
@@ -107,7 +117,7 @@ cdef class Point:
                 values.push_back(total)
         return self.leave(values, source.outputs, inner)
 
-    def of_code(self, Instructions instructions not None, numbers, vector[uint64_t] functions):
+    def of_code(self, Instructions instructions not None, numbers, vector[Rule] functions, vector[double] sizes):
         cdef vector[Value] constants = self.enter(numbers), values, inner
         cdef Py_ssize_t i, operand
         cdef int32_t op, left, right
@@ -122,11 +132,11 @@ cdef class Point:
                 elif op == OP_CONSTANT:
                     result = constants[left]
                 elif op == OP_CALL:
-                    call = mix_pair(0, functions[left])
+                    call = mix_pair(0, functions[left].first)
                     for operand in range(right, right + instructions.arity[left]):
                         inner.push_back(values[instructions.call_operands[operand]])
                         call = mix_pair(call, inner.back().residue)
-                    result = Value(call % self.prime, 0)
+                    result = Value(call % self.prime, call_bound(functions[left], sizes, i, inner))
                 elif op == OP_NEG:
                     result = self.negate(values[left])
                 elif op == OP_MUL:

@@ -29,6 +29,8 @@ cdef class Source:
     def count(self, bint shared=False):
         cdef Py_ssize_t nodes = self.kind.shape[0], node, term, factor, above, below
         cdef int64_t additions, multiplications, divisions, calls
+        cdef bint has_constant, scaled
+        cdef const uint8_t[::1] varying = self.expression._varying().view("u1")
         # Python integers: written out as a tree, a DAG can be exponentially large.
         uses = [0] * nodes
         for node in self.outputs:
@@ -36,20 +38,25 @@ cdef class Source:
         totals = [0, 0, 0, 0]
         for node in reversed(range(nodes)):
             times = min(uses[node], 1) if shared else uses[node]
-            if self.kind[node] == INPUT_NODE or not times:
+            if self.kind[node] == INPUT_NODE or not times or not varying[node]:
                 continue
-            additions = multiplications = divisions = calls = 0
+            additions, multiplications, divisions, calls, has_constant = -1, 0, 0, 0, False
             for term in range(self.term_start[node], self.term_start[node + 1]):
                 check_signals(term)
-                above, below = magnitude(self.words[self.coefficient[term]]) != 1, 0
+                # The constants of a product are one item, and so are those of a sum.
+                scaled, above, below = magnitude(self.words[self.coefficient[term]]) != 1, 0, 0
                 for factor in range(self.factor_start[term], self.factor_start[term + 1]):
+                    if not varying[self.factor_node[factor]]:
+                        scaled = True
+                        continue
                     above += self.factor_exponent[factor] > 0
                     below += self.factor_exponent[factor] < 0
                     multiplications += power_cost(magnitude(self.factor_exponent[factor]))
                     if self.kind[self.factor_node[factor]] != INPUT_NODE:
                         uses[self.factor_node[factor]] += times
-                additions += term > self.term_start[node]
-                multiplications += max(above - 1, 0)
+                additions += above + below > 0 or not has_constant
+                has_constant |= above + below == 0
+                multiplications += max(above + scaled - 1, 0)
                 divisions += below
             if self.kind[node] == CALL_NODE:
                 ops = self.expression.functions[self.detail[node]].ops

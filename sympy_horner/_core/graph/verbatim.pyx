@@ -1,6 +1,6 @@
 """Graphs that keep the structure of what they are made from."""
 
-from libc.stdint cimport int32_t, int64_t
+from libc.stdint cimport int32_t, int64_t, uint8_t
 from libcpp.vector cimport vector
 
 from ..base.arithmetic cimport magnitude
@@ -26,7 +26,8 @@ def as_written(Source source not None):
     cdef Graph graph = Graph(source.constants, False, SUMS | PRODUCTS)
     cdef vector[Literal] literal
     cdef Py_ssize_t node, term, factor
-    cdef Literal result
+    cdef Literal result, constants, product
+    cdef const uint8_t[::1] varying = source.expression._varying().view("u1")
     with nogil:
         for node in range(source.kind.shape[0]):
             if source.kind[node] == INPUT_NODE:
@@ -36,9 +37,14 @@ def as_written(Source source not None):
                 for factor in range(source.factor_start[term], source.factor_start[term + 1]):
                     result = graph.apply(result, literal[source.factor_node[factor]])
             else:
-                result = ZERO
+                result = constants = ZERO
                 for term in range(source.term_start[node], source.term_start[node + 1]):
-                    result = graph.add(result, written_term(graph, source, literal, term))
+                    product = written_term(graph, source, literal, varying, term)
+                    if term_varies(source, varying, term):
+                        result = graph.add(result, product)
+                    else:
+                        constants = graph.add(constants, product)
+                result = graph.add(constants, result)
             literal.push_back(result)
         for node in range(source.outputs.shape[0]):
             graph.outputs.push_back(literal[source.outputs[node]])
@@ -46,16 +52,33 @@ def as_written(Source source not None):
     return graph
 
 
-cdef Literal written_term(Graph graph, Source source, const vector[Literal] &literal, Py_ssize_t term) except -1 nogil:
-    cdef Literal above = graph.constant(source.words[source.coefficient[term]]), below = ONE, power
+cdef bint term_varies(Source source, const uint8_t[::1] varying, Py_ssize_t term) noexcept nogil:
     cdef Py_ssize_t factor
     for factor in range(source.factor_start[term], source.factor_start[term + 1]):
-        power = graph.power(literal[source.factor_node[factor]], magnitude(source.factor_exponent[factor]))
-        if source.factor_exponent[factor] > 0:
-            above = graph.multiply(above, power)
-        else:
-            below = graph.multiply(below, power)
-    return above if below == ONE else graph.multiply(above, graph.invert(below))
+        if varying[source.factor_node[factor]]:
+            return True
+    return False
+
+
+cdef Literal written_term(
+    Graph graph, Source source, const vector[Literal] &literal, const uint8_t[::1] varying, Py_ssize_t term
+) except -1 nogil:
+    """The constants come first, so that they cost one operation together."""
+    cdef Literal above = graph.constant(source.words[source.coefficient[term]]), below, power
+    cdef Py_ssize_t factor
+    cdef int turn
+    for turn in range(2):
+        below = ONE
+        for factor in range(source.factor_start[term], source.factor_start[term + 1]):
+            if varying[source.factor_node[factor]] == turn:
+                power = graph.power(literal[source.factor_node[factor]], magnitude(source.factor_exponent[factor]))
+                if source.factor_exponent[factor] > 0:
+                    above = graph.multiply(above, power)
+                else:
+                    below = graph.multiply(below, power)
+        if below != ONE:
+            above = graph.multiply(above, graph.invert(below))
+    return above
 
 
 def from_code(Instructions instructions not None, Constants constants not None, bint cancels):

@@ -296,9 +296,6 @@ cdef class Collector:
 
     cdef int multiply_coefficient(self, Monomial *product, int64_t constant, int32_t exponent) except -1 nogil:
         cdef int64_t result = self.constants.power(constant, exponent)
-        if result != NOT_FOLDED and is_float(product.coefficient) and magnitude(result) > 1 and not is_float(result):
-            constant, exponent, product.coefficient = product.coefficient, 1, result
-            result = NOT_FOLDED
         if result != NOT_FOLDED:
             result = self.constants.product(product.coefficient, result)
         if result == NOT_FOLDED:

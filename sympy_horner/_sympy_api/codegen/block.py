@@ -13,6 +13,7 @@ from sympy.matrices.expressions.matexpr import MatrixElement
 from ..._api.optimize import optimize
 from ..._ir.sympy_trees import Fold, distinct_nodes, names_in, with_args
 from ..._read.from_sympy.written_out import written_out
+from ..._transform.conversions import without_conversions
 
 Assignments = list[tuple[Basic, Basic]]
 
@@ -39,7 +40,8 @@ class Block(sympy.Atom):
         block = super().__new__(cls)
         scalars = [pair for target, value in assignments for pair in _entries(target, value)]
         values = written_out([value for _, value in scalars])
-        block.code = code = optimize(list(map(Fold(_unrolled), values)), **options)._code
+        code = optimize(list(map(Fold(_unrolled), values)), **options)._code
+        block.code = code = code if any(leaf.is_integer for leaf in code.inputs) else without_conversions(code)
         for leaf in code.inputs:
             if not leaf.is_commutative:
                 raise ValueError(f"cannot generate code for {leaf}: it does not commute, so it is not a number")

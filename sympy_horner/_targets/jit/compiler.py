@@ -13,6 +13,7 @@ from ..._lower.calls import lower_functions
 from ..._lower.constants import folded
 from ..._lower.schedule.places import schedule
 from ..._lower.schedule.steps import USABLE_REGISTERS, StepOrder
+from ..._transform.conversions import without_conversions
 from ..._transform.division import always_dividing
 from ..._transform.hoisting import split
 from ..vector_math import call_kinds
@@ -36,6 +37,7 @@ class Compiler:
     """
 
     def __init__(self, code: Code, strict: bool, uniform: int = 0, is_half: bool = False) -> None:
+        code = without_conversions(code)
         self.code = code = always_dividing(code) if strict else folded(code)
         self._uniform = range(len(code.inputs) - uniform, len(code.inputs))
         self.inputs = [i for i in np.unique(code.left[code.op == Op.INPUT]).tolist() if i not in self._uniform]

@@ -26,7 +26,6 @@ from ..._ir.sympy_trees import Fold, distinct_nodes, with_args
 from ..._read.from_sympy.scopes import bound_by
 from ..._support.walks import operands_first
 from ..._transform.division import always_dividing
-from ..._transform.editing import operand_lists
 from ..interpreter.blockwise import Blockwise
 from ..source.statements import Call, Leaf, inputs_read_exactly, write_statements
 from ..to_sympy import to_sympy
@@ -219,7 +218,7 @@ class FunctionSource:
         for i in literals:
             numbers[i] = self._signature.fresh("_c")
         values, constants = list(dict.fromkeys(variables.values())), [numbers[i] for i in literals]
-        needed = operands_first(*operand_lists(code), code.call_operands)
+        needed = operands_first(*code.operand_lists(), code.call_operands)
         in_calls = {variables.get(i) for i in code.left[needed[code.op[needed] == Op.INPUT]].tolist()}
         in_calls |= {numbers[i] for i in code.left[needed[code.op[needed] == Op.CONSTANT]].tolist()}
         self._modules.namespace["_exact"] = Exact(

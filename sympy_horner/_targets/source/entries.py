@@ -16,6 +16,7 @@ from ..._lower.arguments import Arguments, bind_arguments
 from ..._lower.calls import lower_functions
 from ..._lower.constants import folded
 from ..._lower.schedule.steps import StepOrder
+from ..._transform.conversions import without_conversions
 from ..._transform.division import always_dividing
 from ..._transform.editing import Editor
 from ..._transform.hoisting import split
@@ -74,6 +75,7 @@ class Source:
     ) -> None:
         self.name, self.strict = name, strict
         self._layout = layout
+        code = without_conversions(code)
         self._code = code = always_dividing(code) if strict else code
         code = code if strict or bits is None else _folded(code, bits)
         whole = _kept_unfused(code, strict)

@@ -16,6 +16,7 @@ from ..._ir.layout import Layout
 from ..._ir.rounding import python_literal
 from ..._lower.arguments import Block, Pattern, bind_arguments
 from ..._lower.calls import lower_functions
+from ..._transform.conversions import without_conversions
 from ..._transform.division import always_dividing
 from .identifiers import Namer, check_function_name
 from .spelling import OPERATORS, Spelling, computed_lines, header, needs_helper, total_of
@@ -83,7 +84,7 @@ def _each(function, values):
 
 def to_python(code: Code, layout: Layout, name: str, args: Any, is_complex: bool | None) -> str:
     check_function_name(name, "python", _OWN_NAMES)
-    return "\n".join(_Module(always_dividing(code), layout, name, args, is_complex).lines())
+    return "\n".join(_Module(always_dividing(without_conversions(code)), layout, name, args, is_complex).lines())
 
 
 class _Module:

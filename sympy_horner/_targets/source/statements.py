@@ -14,7 +14,6 @@ import numpy as np
 
 from ..._ir.code import Code, Op
 from ..._lower.schedule.ordering import order_steps
-from ..._transform.editing import operand_lists
 from ..to_sympy import MAX_DEPTH, MAX_OPERANDS
 
 _INPUT, _CONSTANT, _NEG, _ADD, _SUB, _MUL, _DIV, _CALL = map(int, Op)
@@ -103,7 +102,7 @@ def write_statements(
 
 def _order(code: Code) -> list[int]:
     """The leaves, and then the rest so that few values are alive at a time."""
-    start, operand = operand_lists(code)
+    start, operand = code.operand_lists()
     is_leaf = code.op <= _CONSTANT
     order = order_steps(np.concatenate([[0], np.cumsum(~is_leaf[operand])])[start], operand[~is_leaf[operand]])
     return [*np.flatnonzero(is_leaf).tolist(), *order[~is_leaf[order]].tolist()]
