@@ -128,7 +128,8 @@ def test_angles_with_cancellation(exprs, calls):
 
 def test_rate_constants_take_one_exponential_each():
     laws = [
-        Float(1e8 / k) * x ** Float(k**0.7 - 1.6) * exp(-Float(900 * k**0.3) / x) * exp(k**0.1 * x / 1000) for k in range(1, 7)
+        Float(1e8 / k) * x ** Float(k**0.7 - 1.6) * exp(-Float(900 * k**0.3) / x) * exp(k**0.1 * x / 1000)
+        for k in range(1, 7)
     ]
     exprs = [sum(law * y**k for k, law in enumerate(laws)), sum(laws[::2]) * a, *(law * y * a for law in laws)]
     program = optimized(exprs, digits=9)
