@@ -12,6 +12,8 @@ SCORE_WORK = 10  # for each term and factor
 PASS_WORK = 2_000  # of the greedy passes, for each operation
 
 _MOST_SEARCH_FACTOR = 16
+_MOST_REPLICAS = 128
+_MOST_REPLICATED = 8_000_000  # operations, which bounds the memory
 
 
 class Effort(NamedTuple):
@@ -28,7 +30,7 @@ def effort(level: int, size: int, variables: int = 0) -> Effort:
         return Effort(2, 2, 0, 0, 1)
     if level == 2:
         evaluations = _evaluations(min(250, (size - 24) // 6), 150_000_000, size, variables)
-        return Effort(evaluations, 1, min(size, 15_000_000) * 4_000, 40_000, 1)
+        return Effort(evaluations, 1, min(size, 15_000_000) * 3_500, 40_000, 1)
     evaluations = _evaluations(max(400, min(2000, 8_000_000 // max(1, size))), 2_000_000_000, size, variables)
     # Beyond what the cache holds, a unit takes longer.
     annealing = 20_000_000 + min(size * 41_000, 1_500_000_000 + min(size, 5_000_000) * 30_000)
@@ -40,9 +42,10 @@ def scaled_evaluations(evaluations: int, factor: float) -> int:
     return max(2, round(evaluations * min(factor, math.sqrt(factor), _MOST_SEARCH_FACTOR if factor < math.inf else 1)))
 
 
-def replicas(factor: float) -> int:
+def replicas(factor: float, cost: int) -> int:
     """Copies of the program that anneal side by side. They pay only once more work on one copy gains little."""
-    return 1 if factor < 8 else 2 * round(math.sqrt(factor / 32) + 0.25)
+    pairs = min(round(math.sqrt(factor / 32) + 0.25), _MOST_REPLICAS // 2, _MOST_REPLICATED // max(1, 2 * cost))
+    return 2 * pairs if factor >= 8 and pairs else 1
 
 
 def _evaluations(wanted: int, most_work: int, size: int, variables: int) -> int:

@@ -250,7 +250,8 @@ class Run:
         for each in (_LONGER**cycle for cycle in itertools.count()) if factor == math.inf else [factor]:
             work = int(min(unit * each, _MOST_WORK))
             self._show_work(work)
-            best = min(annealer.cool(starts, work, replicas(each), watch, factor == math.inf), key=_cost)
+            copies = replicas(each, starts[0].graph.cost)
+            best = min(annealer.cool(starts, work, copies, watch, factor == math.inf), key=_cost)
             if watch.expired() or not work:
                 return
             starts = self._each([partial(greedy, best, self._options, watch)])
