@@ -29,7 +29,7 @@ def effort(level: int, size: int, variables: int = 0) -> Effort:
     if level <= 1:
         return Effort(2, 2, 0, 0, 1)
     if level == 2:
-        evaluations = _evaluations(min(250, (size - 24) // 6), 150_000_000, size, variables)
+        evaluations = _evaluations(min(400, (size - 24) // 6), 150_000_000, size, variables)
         return Effort(evaluations, 1, min(size, 15_000_000) * 3_500, 40_000, 1)
     evaluations = _evaluations(max(400, min(2000, 8_000_000 // max(1, size))), 2_000_000_000, size, variables)
     # Beyond what the cache holds, a unit takes longer.
