@@ -14,7 +14,7 @@ from .._core.passes.placement import place_constants
 from .._ir.expression import Expression
 from .._support.watch import Watch
 from . import price
-from .forms import to_code
+from .forms import marked_code, to_code
 from .options import Options
 
 _RECOUNTING_COST = 300  # a smaller graph can afford to count its pairs again after each one
@@ -35,7 +35,7 @@ class Candidate:
         """About the count of operations. Forms differ in their calls, and an inverse can be used in two ways."""
         if not (self.graph.has_inverses or self.expression.functions):
             return self.graph.cost
-        return price.cost(to_code(self.graph, self.expression))
+        return price.cost((to_code if self.graph.cost < _RECOUNTING_COST else marked_code)(self.graph, self.expression))
 
 
 def greedy(candidate: Candidate, options: Options, watch: Watch) -> Candidate:

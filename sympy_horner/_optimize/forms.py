@@ -97,7 +97,7 @@ def rewritings(expression: Expression, options: Options, cancels: bool, watch: W
 
 
 def to_code(graph: Graph, expression: Expression, always_divide: bool = False) -> Code:
-    return unmarked(_export(graph, expression, always_divide), thrifty=always_divide)
+    return unmarked(marked_code(graph, expression, always_divide), thrifty=always_divide)
 
 
 def written_code(expression: Expression, source: Source) -> Code:
@@ -111,10 +111,11 @@ def with_markers(code: Code) -> Code:
     if not (code.op >= Op.DIV).any():
         return code
     expression = marked(read_code(code, Layout.flat(len(code.outputs))))
-    return _export(as_written(Source(expression)), expression, False)
+    return marked_code(as_written(Source(expression)), expression, False)
 
 
-def _export(graph: Graph, expression: Expression, always_divide: bool) -> Code:
+def marked_code(graph: Graph, expression: Expression, always_divide: bool = False) -> Code:
+    """With the markers of sensitive values still in it. Taking them out is slow, and changes the count little."""
     arity = [len(function.parameters) for function in expression.functions]
     op, left, right, operands, outputs, numbers = export(graph, arity, always_divide)
     return Code(op, left, right, operands, outputs, expression.inputs, numbers, expression.functions)

@@ -39,7 +39,7 @@ def price(code: Code) -> int:
 def _call_price(function: Function) -> int:
     ops = function.ops
     slow = 0
-    for node in distinct_nodes([function.template]):
+    for node in distinct_nodes([function.template]) if ops.calls else ():
         if node.is_Pow and not node.exp.is_Integer:
             slow += DIVISION_PRICE if abs(node.exp) is sympy.S.Half else POWER_PRICE
         elif node.is_Function and not isinstance(node, (sympy.Piecewise, *CHEAP_CALLS)):

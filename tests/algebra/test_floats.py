@@ -111,3 +111,8 @@ def test_a_checkpoint_with_rounded_numbers_is_taken_up(tmp_path):
     exprs = [0.1 * pi * x * (0.3 * y + 0.7 * z) + x**2.0, x**0.3 + x**1.3]
     first = sh.optimize(exprs, checkpoint=tmp_path / "best.syh")
     assert sh.optimize(exprs, checkpoint=tmp_path / "best.syh").ops.total <= first.ops.total
+
+
+def test_a_product_that_rounds_to_a_short_float():
+    expr = [Mul(Float(0.1), Mul(5, x, evaluate=False), evaluate=False), 0.5 * y]
+    assert numbers(sh.optimize(expr)) == {Float(0.5)}

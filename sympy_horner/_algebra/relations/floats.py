@@ -107,11 +107,13 @@ def with_floats(code: Code, expression: Expression) -> Code:
     decimals = {_rounded(decimal, longest): f for f in floats if (decimal := as_decimal(f)) is not f}
 
     def as_float(number: Any) -> Any:
+        if type(number) is sympy.Float:
+            return number
         if abs(number) in written:
             return -written[abs(number)] if number < 0 else written[abs(number)]
         if isinstance(number, Inexact):
             return number.rounded()
-        if not number or abs(number) in exact_numbers or type(number) is sympy.Float:
+        if not number or abs(number) in exact_numbers:
             return number
         rounded = _rounded(number, longest)
         return decimals.get(rounded, rounded) if has_long or exactly(rounded) == number else number

@@ -32,7 +32,8 @@ _PRIMES = (2, 3, 5, 7, 11, 13, 17, 19)
 _DRIFT = 32 * _OCTAVE  # how far a value may be from the one it replaces, unless the program has a larger constant
 _KEPT_CHOICES = 5
 # What a sweep credits for computing a shared value as its users last wanted it. Below 1, it lets them adapt instead.
-_LOYALTIES = (0.6, 1.1, 0.6, 1.1, 1.1)
+_LOYALTIES = (0.6, 1.1)
+_ROUNDS = 3
 _UNIT = -1  # the node for the number 1, of which any multiple is free
 
 
@@ -40,10 +41,15 @@ def rescaled(code: Code, kept: NDArray[np.bool_]) -> Code:
     """A program with fewer operations, or the same one. The instructions in `kept` stay as they are."""
     skeleton = _Skeleton(code, kept)
     plan = best = skeleton.plan
-    for loyalty in _LOYALTIES:
-        plan = _Sweep(skeleton, plan, loyalty).plan
-        if skeleton.products(plan) < skeleton.products(best) and skeleton.is_in_range(plan):
-            best = plan
+    fewest = skeleton.products(best)
+    for _ in range(_ROUNDS if fewest > 1 else 0):
+        before = fewest
+        for loyalty in _LOYALTIES:
+            plan = _Sweep(skeleton, plan, loyalty).plan
+            if (products := skeleton.products(plan)) < fewest and skeleton.is_in_range(plan):
+                best, fewest = plan, products
+        if before - fewest <= len(code.op) // 200:
+            break
     if not skeleton.is_in_range(best):
         return code
     shorter = _Writer(skeleton, best).finish()
