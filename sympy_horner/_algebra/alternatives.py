@@ -46,7 +46,7 @@ def alternatives(
     found = forms(expression)
     if allow_cancellation:
         if has_circles(expression):  # many more terms cancel, but only once all are there
-            expansion = expanded(expression, work(expression, 400, 1000), 2 * size + 1000 * thorough)
+            expansion = expanded(expression, work(expression, 300, 250), 2 * size + 1000 * thorough)
         else:
             expansion = expanded(expression, work(expression, 10, 200), 4 * size + 1000 if thorough else size)
         if expansion is not None:

@@ -22,7 +22,7 @@ class TooLarge(Exception):
 class Work:
     """An amount of work. It runs out at the same step in every run, unless the watch expires first."""
 
-    def __init__(self, amount: float, watch: Watch | None = None) -> None:
+    def __init__(self, amount: float, watch: Watch | Work | None = None) -> None:
         self.left = amount
         self._watch = watch
 

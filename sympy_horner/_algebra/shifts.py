@@ -78,6 +78,7 @@ def shifted(
     pairs = _pairs(polynomial, _mixing_classes(expression, sums, polynomial.variables, groups))
     if not len(pairs):
         return None
+    replaying = Work(3 * work.left, work)
     search = _Search(pairs, work, polynomial.exponents.shape[1])
     best = search.descend(_State(_sketch(polynomial)))
     if kicks:
@@ -87,7 +88,7 @@ def shifted(
 
     original, forms = polynomial, dict[int, Form]()
     bound = None if allow_cancellation else _bound(original, {})
-    for candidate, candidate_forms in _replay(original, best.path, work):
+    for candidate, candidate_forms in _replay(original, best.path, replaying):
         if bound is None or _bound(candidate, candidate_forms) == bound:
             polynomial, forms = candidate, candidate_forms
     if len(polynomial) + sum(len(form) - 1 for form in forms.values()) >= len(original):
@@ -106,7 +107,9 @@ def _replay(polynomial: Polynomial, path: Iterable[Shift], work: Work) -> Iterat
     """After each shift, the exact polynomial and what its shifted variables are in the original ones."""
     forms: dict[int, Form] = {}
     for shift in path:
-        if work.expired():
+        # The search went by rounded coefficients, and knew nothing of how long the exact ones get.
+        bits = int(abs(polynomial.coefficients).max(initial=0)).bit_length()
+        if not work.allows(100 + len(polynomial) * (0.5 + bits / 200)):
             return
         polynomial = _substituted(polynomial, shift)
         form = dict(forms.get(shift.x, {shift.x: Fraction(1)}))
