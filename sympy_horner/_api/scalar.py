@@ -10,6 +10,7 @@ from .._ir.expression import Expression
 from .._ir.layout import Layout, take_apart
 from .._ir.parts import Parts
 from .._ir.sympy_trees import substitution
+from .._optimize.ends import prepared
 from .._optimize.options import Options
 from .._optimize.parameters import new_run
 from .._read.from_sympy.reader import read_outputs
@@ -36,7 +37,7 @@ def scalar_parts(parts: Parts) -> Parts | None:
     for symbol, value in replacements:
         values[symbol] = inline(value)
     expression = read_scalars(parts.layout.rebuild(map(inline, outputs)), sparse=_has_sparse(parts.layout))
-    run = new_run(expression, None, Options(level=2 if parts.report.annealed else 1), Watch(), code.parameters)
+    run = new_run(prepared(expression), None, Options(level=2 if parts.report.annealed else 1), Watch(), code.parameters)
     run.work()
     return run.result(None)
 

@@ -25,7 +25,7 @@ from .._support.watch import Watch
 from .._transform.markers import unmarked
 from .effort import Effort, effort
 from .options import Options
-from .sensitive import _Marker, marked
+from .sensitive import marked, sensitive_nodes
 
 _DIGITS = re.compile(r"\d+")
 _MANY_SUMS = 32
@@ -89,7 +89,7 @@ def rewritings(expression: Expression, options: Options, cancels: bool, watch: W
     level, groups = options.level, options.shift_groups if cancels else None
     others = []
     if may_relate(expression):
-        others += related(expression, _Marker(expression).level, level, cancels, watch)
+        others += related(expression, sensitive_nodes(expression)[0], level, cancels, watch)
     others += alternatives(
         marked(expression), level=level, allow_cancellation=cancels, shift_groups=groups, watch=watch
     )

@@ -27,10 +27,10 @@ def marked(expression: Expression) -> Expression:
     return _Marker(expression).finish()
 
 
-def sensitive_nodes(expression: Expression) -> tuple[set[int], set[int]]:
-    """All of them, and those among them whose terms must divide as they are written."""
+def sensitive_nodes(expression: Expression) -> tuple[dict[int, Sensitivity], set[int]]:
+    """All of them with their levels, and those among them whose terms must divide as they are written."""
     marker = _Marker(expression)
-    return set(marker.level), set(marker.divided)
+    return marker.level, set(marker.divided)
 
 
 class _Marker:

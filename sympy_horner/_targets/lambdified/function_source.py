@@ -25,6 +25,7 @@ from ..._ir.layout import Layout
 from ..._ir.sympy_trees import Fold, distinct_nodes, with_args
 from ..._read.from_sympy.scopes import bound_by
 from ..._support.walks import operands_first
+from ..._transform.conversions import without_conversions
 from ..._transform.division import always_dividing
 from ..interpreter.blockwise import Blockwise
 from ..source.statements import Call, Leaf, inputs_read_exactly, write_statements
@@ -277,9 +278,10 @@ class FunctionSource:
         blockwise = None
         if all(leaf.is_name for leaf in leaves) and not needs_exact and all(map(self._is_elementwise, code.functions)):
             position = {source: at for at, source in enumerate(parameters)}
-            templates = [call.source for call in calls]
+            in_floats, call_of = without_conversions(code), dict(zip(code.functions, calls, strict=True))
+            templates = [call_of[function].source for function in in_floats.functions]
             used = {name: namespace[name] for name in sorted(identifiers_in(" ".join(templates)) & namespace.keys())}
-            blockwise = Blockwise(code, [position[source] for source, _ in sources], templates, used)
+            blockwise = Blockwise(in_floats, [position[source] for source, _ in sources], templates, used)
         constants, matrices = self._outputs_to_broadcast()
         is_symbolic = not self._modules.overridden.issuperset(self._globals.values())
         namespace["_evaluate"] = Evaluator(constants, matrices, blockwise, _branches(code))
