@@ -12,6 +12,7 @@ SCORE_WORK = 10  # for each term and factor
 PASS_WORK = 2_000  # of the greedy passes, for each operation
 
 _MOST_SEARCH_FACTOR = 16
+_MODEL_ANNEALING = 5
 _MOST_REPLICAS = 128
 _MOST_REPLICATED = 8_000_000  # operations, which bounds the memory
 
@@ -35,6 +36,11 @@ def effort(level: int, size: int, variables: int = 0) -> Effort:
     # Beyond what the cache holds, a unit takes longer.
     annealing = 20_000_000 + min(size * 41_000, 1_500_000_000 + min(size, 5_000_000) * 30_000)
     return Effort(evaluations, 3, annealing, 1_500_000, 4)
+
+
+def for_model(plan: Effort, level: int) -> Effort:
+    """A nested input has few terms for the length of its program, which is what the annealing works on."""
+    return plan._replace(annealing=_MODEL_ANNEALING * plan.annealing) if level > 2 else plan
 
 
 def scaled_evaluations(evaluations: int, factor: float) -> int:

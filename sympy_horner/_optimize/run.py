@@ -14,6 +14,7 @@ from typing import NamedTuple
 
 import sympy
 
+from .._algebra.relations.forms import is_nested
 from .._core.base.views import Instructions, Source
 from .._core.graph.from_system import horner, term_by_term
 from .._core.graph.verbatim import from_code
@@ -33,7 +34,7 @@ from ..search._strategy import Strategy
 from .annealing import Annealer
 from .candidates import Candidate, greedy
 from .check import check
-from .effort import PASS_WORK, SCORE_WORK, Effort, effort, replicas, scaled_evaluations
+from .effort import PASS_WORK, SCORE_WORK, Effort, effort, for_model, replicas, scaled_evaluations
 from .ends import finished, polished
 from .forms import Form, readings, rewritings, to_code, with_markers, written_code
 from .nest_calls import nest_templates
@@ -173,7 +174,9 @@ class Run:
             size = self._source.size // 2 if cancels else self._source.size  # a second round starts further on
             self._annealed = True
             with self._phase("annealing"):
-                self._anneal(candidates, effort(options.level, size), factor, watch)
+                plan = effort(options.level, size)
+                plan = for_model(plan, options.level) if is_nested(self._expression) else plan
+                self._anneal(candidates, plan, factor, watch)
         self._timed_out |= watch.expired()
 
     def _search(self, forms: list[Form], factor: float, watch: Watch) -> list[Search]:
