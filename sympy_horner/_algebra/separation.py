@@ -161,7 +161,7 @@ class Separation:
     def _coefficient(self, terms: list[Term], is_sensitive: bool) -> Term:
         if len(terms) == 1 and not terms[0][1]:
             return terms[0]
-        terms = sorted(terms, key=lambda term: term[1])
+        terms = sorted(terms, key=lambda term: tuple(term[1]))
         if terms[0][0] < 0 and not is_sensitive:  # a value and its negative are carried once
             return -1, [(self._carry([(-number, factors) for number, factors in terms], False), 1)]
         return 1, [(self._carry(terms, is_sensitive), 1)]

@@ -6,6 +6,7 @@ import math
 import time
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import sympy
@@ -43,7 +44,7 @@ def jacobian(exprs: Any, wrt: Any, values: bool = False, sparse: bool = False, *
     [1, 3]]))
     """
     _check_flags(values=values, sparse=sparse)
-    return _derive(exprs, wrt, [lambda *given: jacobian_of(*given, values, sparse)], options)
+    return _derive(exprs, wrt, [partial(jacobian_of, values=values, sparse=sparse)], options)
 
 
 def hessian(expr: Any, wrt: Any, values: bool = False, sparse: bool = False, **options: Any) -> Program:
@@ -52,7 +53,7 @@ def hessian(expr: Any, wrt: Any, values: bool = False, sparse: bool = False, **o
     With `values` the outputs are `(value, gradient, hessian)`, and the gradient is an array with one axis.
     """
     _check_flags(values=values, sparse=sparse)
-    return _derive(expr, wrt, [gradient_of, lambda *given: hessian_of(*given, values, sparse)], options)
+    return _derive(expr, wrt, [gradient_of, partial(hessian_of, values=values, sparse=sparse)], options)
 
 
 def _check_flags(**flags: Any) -> None:

@@ -37,7 +37,9 @@ def scalar_parts(parts: Parts) -> Parts | None:
     for symbol, value in replacements:
         values[symbol] = inline(value)
     expression = read_scalars(parts.layout.rebuild(map(inline, outputs)), sparse=_has_sparse(parts.layout))
-    run = new_run(prepared(expression), None, Options(level=2 if parts.report.annealed else 1), Watch(), code.parameters)
+    run = new_run(
+        prepared(expression), None, Options(level=2 if parts.report.annealed else 1), Watch(), code.parameters
+    )
     run.work()
     return run.result(None)
 

@@ -74,7 +74,7 @@ class _Sums:
                 is_negated = not is_negated
             else:
                 terms = [self._scaled(editor.op[step], term, other) for term in terms]
-        return self._sum(editor.op[total], *terms, is_negated)
+        return self._sum(editor.op[total], terms[0], terms[1], is_negated)
 
     def orient_terms(self, thrifty: bool) -> None:
         """(x + y) − z is +0 if z is 0 and the others cancel, but −(−x − y) − z is −0."""
@@ -94,7 +94,8 @@ class _Sums:
 
     def _paths_to_sums(self, root: int) -> list[list[int]]:
         """Through signs, products and numerators."""
-        editor, paths, stack = self._editor, [], [[root]]
+        editor, stack = self._editor, [[root]]
+        paths: list[list[int]] = []
         for _ in range(_MOST_FACTORS):
             if not stack:
                 return paths
