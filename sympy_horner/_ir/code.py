@@ -69,17 +69,25 @@ class Code:
 
     def conversions(self) -> NDArray[np.int64]:
         """The products with 1.0 on the left. They only make a float of the right operand."""
-        ones = [i for i, number in enumerate(self.numbers) if type(number) is sympy.Float and number._mpf_ == fone]
+        ones = [i for i, number in enumerate(self.numbers) if getattr(number, "_mpf_", None) == fone]
         if not ones:
             return np.zeros(0, np.int64)
         products, is_one = np.flatnonzero(self.op == Op.MUL), (self.op == Op.CONSTANT) & np.isin(self.left, ones)
         return products[is_one[self.left[products]]]
 
+    def has_constant_steps(self) -> bool:
+        """False if each operation surely has a variable in it. It is quicker than `varying`."""
+        if not all(function.parameters for function in self.functions):
+            return True
+        is_number = (self.op == int(Op.CONSTANT)) | (self.op == int(Op.NEG))
+        binary = (self.op >= int(Op.ADD)) & (self.op <= int(Op.DIV))
+        both = is_number[self.left[binary]] & is_number[self.right[binary]]
+        return bool(both.any() or is_number[self.call_operands].any())
+
     def counted(self) -> NDArray[np.bool_]:
         """The operations that cost something."""
         result = self.op >= Op.ADD
-        is_number = (self.op == Op.CONSTANT) | (self.op == Op.NEG)
-        if self.functions or (is_number[self.left[result]] & is_number[self.right[result]]).any():
+        if self.has_constant_steps():
             result &= self.varying()
         result[self.conversions()] = False
         return result

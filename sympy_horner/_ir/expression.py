@@ -14,11 +14,10 @@ from numpy.typing import NDArray
 
 from .._support.walks import spread_to_users
 from .counts import OpCounts
-from .inexact import Inexact
 from .layout import Layout
 
-# A Fraction is never whole. A Float is finite and not zero. An Inexact exists only while the optimiser runs.
-Number: TypeAlias = int | Fraction | sympy.Float | Inexact
+# A Fraction is never whole. A Float is finite and not zero. While the optimiser runs, an Inexact stands for one.
+Number: TypeAlias = int | Fraction | sympy.Float
 Factor: TypeAlias = tuple[int, int]  # a node and its exponent
 Term: TypeAlias = tuple[Number, Sequence[Factor]]
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from fractions import Fraction
 from typing import Any, TypeAlias
 
@@ -80,7 +81,8 @@ class Inexact:
         return f"Inexact({self.rounded()})"
 
 
-Exact: TypeAlias = int | Fraction | Inexact
+Exact: TypeAlias = Any  # one of these, whose mixed arithmetic a type checker cannot follow
+EXACT_TYPES = (int, Fraction, Inexact)
 
 
 def _value(number: Exact) -> fmpq | int:
@@ -108,6 +110,10 @@ def exactly(number: Exact | sympy.Float) -> Any:
         return number
     top = int(-mantissa if negative else mantissa)
     return _classified(fmpq(top << max(exponent, 0), 1 << max(-exponent, 0)), number._prec)
+
+
+def floats_among(numbers: Iterable[Any]) -> list[sympy.Float]:
+    return [number for number in numbers if type(number) is sympy.Float]
 
 
 def quotient(a: Exact, b: Exact) -> Exact:

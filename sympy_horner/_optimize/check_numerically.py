@@ -13,8 +13,8 @@ from .._algebra.relations.balls import applied, arguments, ball, precision
 from .._algebra.relations.signs import signs_of_leaf
 from .._functions.row import EVEN, ROWS
 from .._ir.code import Code, Op
-from .._ir.expression import Expression, Function, NodeKind, Number
-from .._ir.inexact import Inexact, exactly
+from .._ir.expression import Expression, Function, NodeKind
+from .._ir.inexact import Inexact, exactly, floats_among
 
 _BITS = (256, 2048, 16384)
 _FLOAT_SLACK = 5  # bits
@@ -27,7 +27,7 @@ _fresh = random.Random()
 def agree(expression: Expression, code: Code) -> bool:
     """At a fresh point, complex where the assumptions allow it: to 70 digits, or to the last bits of the floats."""
     point = [_sample(leaf) for leaf in expression.inputs]
-    extra = max((number._prec for number in expression.numbers if type(number) is sympy.Float), default=0)
+    extra = max((number._prec for number in floats_among(expression.numbers)), default=0)
     for bits in _BITS:
         with precision(bits + extra):
             evaluation = _Evaluation(point, _TAMING)
@@ -130,7 +130,7 @@ class _Evaluation:
         return odd if parity and parity != EVEN else offset + odd * (odd if parity else 1)
 
 
-def _blurred(number: Number) -> acb:
+def _blurred(number: sympy.Float) -> acb:
     if type(number) is not sympy.Float or not isinstance(exactly(number), Inexact):
         return ball(number)
     return ball(number) * arb(1, arb(2) ** (_FLOAT_SLACK - max(number._prec, 53)))

@@ -25,7 +25,7 @@ _MIN_RATIONAL_SIZE = 200  # instructions; in a smaller program the annealing has
 def polished(code: Code, expression: Expression) -> Code:
     """With its constant factors where the fewest products are needed."""
     is_model = len(code.op) >= _MIN_RATIONAL_SIZE and is_nested(expression)
-    if not (is_model or code.functions or Inexact in map(type, code.numbers)):
+    if not (is_model or Inexact in map(type, code.numbers) or (code.functions and code.has_constant_steps())):
         return code
     (start, operand), varying = code.operand_lists(), code.varying()
     long = [i for i, number in enumerate(code.numbers) if isinstance(number, Inexact)]

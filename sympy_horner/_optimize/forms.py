@@ -87,7 +87,7 @@ def readings(expression: Expression, source: Source, level: int) -> list[Form]:
 def rewritings(expression: Expression, options: Options, cancels: bool, watch: Watch) -> list[Form]:
     """The forms that algebra finds: with relations applied, factored, and if `cancels`, shifted or expanded."""
     level, groups = options.level, options.shift_groups if cancels else None
-    others = []
+    others: list[Expression] = []
     if may_relate(expression):
         others += related(expression, sensitive_nodes(expression)[0], level, cancels, watch)
     others += alternatives(

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from ..._functions.row import ROWS
 from ..._ir.code import Code, Op
 from ..._ir.expression import Expression, Function, NodeKind
-from ..._ir.inexact import Inexact, as_decimal, can_stand_for, exactly
+from ..._ir.inexact import Inexact, as_decimal, can_stand_for, exactly, floats_among
 from ..._ir.sympy_trees import Fold, distinct_nodes, multiply, operations, power, with_args
 from ..._support.walks import operands_first, spread_to_users
 from ..._transform.editing import Editor
@@ -93,7 +93,7 @@ def constant_values(code: Code, bits: int) -> dict[int, fmpq]:
 
 def with_floats(code: Code, expression: Expression) -> Code:
     """The program for this input with each number rounded once, and with floats for results where it has them."""
-    floats = sorted((number for number in expression.numbers if type(number) is sympy.Float), key=lambda f: f._prec)
+    floats = sorted(floats_among(expression.numbers), key=lambda f: f._prec)
     if not floats:
         return code
     longest = floats[-1]._prec

@@ -45,13 +45,13 @@ def may_relate(expression: Expression) -> bool:
 def _related_calls(expression: Expression) -> int:
     heads = [type(function.template) for function in expression.functions]
     chosen = [head in (sympy.Pow, sympy.exp, sympy.log) or bool(head in ROWS and ROWS[head].parity) for head in heads]
-    return np.count_nonzero(np.array(chosen)[expression.detail[expression.kind == NodeKind.CALL]]) if any(chosen) else 0
+    return int(np.array(chosen)[expression.detail[expression.kind == NodeKind.CALL]].sum()) if any(chosen) else 0
 
 
 def is_nested(expression: Expression) -> bool:
     """Whether a sum of several terms is inside another."""
     is_bracket = np.diff(expression.term_start) > 1
-    return np.count_nonzero(is_bracket) > 1 and bool(is_bracket[expression.factor_node].any())
+    return bool(np.count_nonzero(is_bracket) > 1 and is_bracket[expression.factor_node].any())
 
 
 def related(

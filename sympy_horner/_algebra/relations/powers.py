@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 import sympy
 
 from ..._ir.expression import Function
-from ..._ir.inexact import Exact, Inexact, binary_size, exactly, is_rounding_error, quotient
+from ..._ir.inexact import EXACT_TYPES, Exact, Inexact, binary_size, exactly, is_rounding_error, quotient
 from ..._ir.sympy_trees import power
 from ..products import merged
 from .sheet import PARAMETER, Sheet, Sum, combination, key_of, splits
@@ -50,7 +50,7 @@ def families(sheet: Sheet) -> dict[Any, list[Power]]:
             exponent = {(): _number(raised)} if raised.is_Number else sheet.linear(operand[raised])
         else:
             continue
-        if exponent and all(isinstance(n, Exact) and abs(binary_size(n)) < 500 for n in exponent.values()):
+        if exponent and all(isinstance(n, EXACT_TYPES) and abs(binary_size(n)) < 500 for n in exponent.values()):
             found[base].append(Power(node, exponent))
     return found
 
@@ -107,7 +107,7 @@ class _Family:
         degree = math.lcm(*(number.denominator for number in fractions(anchors)))
         if not (self._has_offsets and 1 < degree <= _MAX_ROOT):
             return None
-        exponent = {(): Fraction(-1 if max(fractions(powers)) < 0 else 1, degree)}
+        exponent: Sum = {(): Fraction(-1 if max(fractions(powers)) < 0 else 1, degree)}
         return next((each for each in powers if each.exponent == exponent), Power(-1, exponent))
 
     def _root_call(self, exponent: Any) -> int:

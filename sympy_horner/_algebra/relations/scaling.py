@@ -11,7 +11,7 @@ import math
 import random
 from collections import Counter, defaultdict
 from operator import itemgetter
-from typing import NamedTuple, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 from flint import fmpq
@@ -275,7 +275,9 @@ class _Sweep:
             else:
                 (these, other_left), (those, other_right) = self._offers[left], self._offers[right]
                 sign = 1 if op == Op.MUL else -1
-                ways = [(price + those.get(sign * (own - x), other_right), x, None) for x, price in these.items()]
+                ways: list[Any] = [
+                    (price + those.get(sign * (own - x), other_right), x, None) for x, price in these.items()
+                ]
                 ways += [(price + other_left, None, y) for y, price in those.items()]
                 _, x, y = min(ways, key=itemgetter(0))
                 if x is None:

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple, TypeAlias
 import sympy
 
 from ..._ir.expression import MAX_EXPONENT, Expression, ExpressionBuilder, Factor, Function, NodeKind
-from ..._ir.inexact import Exact, Inexact, binary_size, can_stand_for, exactly, quotient, whole
+from ..._ir.inexact import EXACT_TYPES, Exact, Inexact, binary_size, can_stand_for, exactly, quotient, whole
 from ..._transform.sensitivity import Sensitivity
 from ..products import TooLarge, Work, merged
 
@@ -78,7 +78,7 @@ class Sheet:
         self.changes = 0
         self._known: dict[Call, int] = {}
         self._numbers = list(map(exactly, source.numbers))
-        if not all(isinstance(number, Exact) for number in self._numbers):
+        if not all(isinstance(number, EXACT_TYPES) for number in self._numbers):
             raise TooLarge
         starts, coefficients = source.factor_start.tolist(), source.coefficient.tolist()
         factors = list(zip(source.factor_node.tolist(), source.factor_exponent.tolist(), strict=True))

@@ -83,4 +83,5 @@ def _of_terms(parts: Iterable[frozenset[complex]]) -> Signs:
         directions = (x | y) - {0}
         return directions | {0} if len(directions) > 1 or 0 in x & y else directions
 
-    return reduce(plus, parts, frozenset({0}))
+    zero: Signs = frozenset({0})
+    return reduce(plus, parts, zero)

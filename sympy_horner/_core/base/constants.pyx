@@ -7,7 +7,7 @@ from hashlib import blake2b
 
 cimport cython
 
-from ..._ir.inexact import Exact, Inexact, can_stand_for, exactly
+from ..._ir.inexact import EXACT_TYPES, Inexact, can_stand_for, exactly
 
 cdef int64_t MAX_POWER_BITS = 4096  # a larger power of a number stays a computation
 
@@ -102,7 +102,7 @@ cdef class Constants:
 
 
 cdef int64_t combined(Constants constants, operation, x, y) except? -1:
-    if not (isinstance(x, Exact) and isinstance(y, Exact)):
+    if not (isinstance(x, EXACT_TYPES) and isinstance(y, EXACT_TYPES)):
         return NOT_FOLDED
     result = operation(x, y)
     return constants.encode(result) if can_stand_for(result, x, y) else NOT_FOLDED
