@@ -175,7 +175,13 @@ class Run:
             self._annealed = True
             with self._phase("annealing"):
                 plan = effort(options.level, size)
-                plan = for_model(plan, options.level) if is_nested(self._expression) else plan
+                if is_nested(self._expression):
+                    plan = for_model(plan, options.level)
+                    # The first round's program would win a short contest against forms that have more to gain.
+                    fresh = [each for each in candidates if not isinstance(each.origin, Code)]
+                    if cancels and options.level == 3 and 0 < len(fresh) < len(candidates):
+                        self._anneal(fresh, plan, 1 if factor == math.inf else factor / 2, watch.portion(0.5))
+                        candidates, factor = [self._resume_best()], factor / 2
                 self._anneal(candidates, plan, factor, watch)
         self._timed_out |= watch.expired()
 
@@ -230,8 +236,7 @@ class Run:
                 scheme = form.scheme(orders[0][1])
                 starts.append(partial(Candidate, term_by_term(form.system, cancels), form.expression, scheme, form))
         if options.method is None and cancels and self._best is not None:
-            code = to_code(self._best.graph, self._best.expression)
-            starts.append(partial(self._resume, code, self._best.scheme, cancels))
+            starts.append(self._resume_best)
         elif options.method is None and self._earlier is not None:
             starts.append(partial(self._resume, self._earlier.code, self._earlier.report.scheme, cancels))
         return starts
@@ -244,6 +249,11 @@ class Run:
         code = with_markers(code)
         graph = from_code(Instructions(code), self._source.constants, cancels)
         return Candidate(graph, replace(self._expression, functions=code.functions), scheme, code)
+
+    def _resume_best(self) -> Candidate:
+        """With cancellation allowed."""
+        assert self._best is not None
+        return self._resume(to_code(self._best.graph, self._best.expression), self._best.scheme, True)
 
     def _anneal(self, candidates: list[Candidate], plan: Effort, factor: float, watch: Watch) -> None:
         """Once; or, without a limit on the effort, again and again from the best, each time for longer."""

@@ -77,7 +77,12 @@ class Workers:
             return [None if watch.expired() else job(watch) for job in jobs]
         results: list[Result | None] = [None] * len(jobs)
         batch: Batch[int, Result] = Batch(self, watch, results.__setitem__)
-        batch.perform(lambda: [batch.submit(job, index) for index, job in enumerate(jobs)])
+
+        def submit_all() -> None:
+            for index, job in enumerate(jobs):
+                batch.submit(job, index)
+
+        batch.perform(submit_all)
         return results
 
 
