@@ -33,6 +33,7 @@ def run(name, last_cell, monkeypatch, tmp_path):
     return "".join(output.get("text", "") for output in outputs), float(outputs[-1].text)
 
 
+@pytest.mark.slow
 def test_the_notebook_finds_the_rate_of_ore_and_powell(monkeypatch, tmp_path):
     printed, ratio = run("positronium.ipynb", MASSLESS, monkeypatch, tmp_path)
     rate = float(re.search(r"Monte Carlo +(\S+)", printed)[1])

@@ -156,12 +156,13 @@ class Run:
         options = self._options
         with self._phase("forms"):
             forms = [] if cancels else readings(self._expression, self._source, options.level)
+            own = set(map(id, forms)) if options.level > 2 else set()
             if cancels or (options.level >= 2 and options.method is None):
                 portion = watch.portion(0.25)
                 forms += rewritings(self._expression, options, cancels, portion)
                 self._timed_out |= portion.expired()
         with self._phase("search"):
-            searches = self._search(forms, factor, watch.portion(0.5))
+            searches = self._search(forms, own, factor, watch.portion(0.5))
         if watch.interrupted:
             return
         with self._phase("horner"):
@@ -185,7 +186,7 @@ class Run:
                 self._anneal(candidates, plan, factor, watch)
         self._timed_out |= watch.expired()
 
-    def _search(self, forms: list[Form], factor: float, watch: Watch) -> list[Search]:
+    def _search(self, forms: list[Form], own: set[int], factor: float, watch: Watch) -> list[Search]:
         """A first look at each form, if there is a choice, then the full search on the promising ones."""
         level, strategy = self._options.level, self._options.search
         if forms and (len(forms) > 1 or self._best_search):
@@ -193,7 +194,9 @@ class Run:
             ranked = sorted((self._find(form, first_look, watch) for form in forms), key=lambda search: search.score)
             assert self._best_search is not None
             limit = _FORM_MARGIN * self._best_search.score + 5
-            forms = [search.form for search in ranked[:_MOST_FORMS] if search.score <= limit]
+            # Rewritten forms are many and score well, but the input's own can have more to gain.
+            kept = [search for rank, search in enumerate(ranked) if rank < _MOST_FORMS or id(search.form) in own]
+            forms = [search.form for search in kept if search.score <= limit]
         searches = []
         for index, form in enumerate(forms):
             plan = form.effort(level)

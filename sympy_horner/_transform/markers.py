@@ -85,12 +85,18 @@ class _Sums:
                 while editor.op[term] == Op.NEG:
                     term, is_negative = editor.left[term], not is_negative
                 terms.append((term, is_negative))
-            if any(editor.op[i] == Op.CONSTANT or (editor.op[i] == Op.INPUT and not minus) for i, minus in terms):
+            if any(editor.op[i] == Op.CONSTANT or (not minus and self._is_scaled_input(i)) for i, minus in terms):
                 continue
             for (inner, minus), (other, other_minus) in sorted([terms, terms[::-1]], key=lambda pair: pair[0][1]):
                 if editor.op[inner] in (Op.ADD, Op.SUB) and not (thrifty and minus and inner in self._settled):
                     editor.define(total, Op.SUB if other_minus else Op.ADD, self._oriented([inner], minus), other)
                     break
+
+    def _is_scaled_input(self, i: int) -> bool:
+        """Such a term is −0 only if the caller passes −0."""
+        editor = self._editor
+        factors = editor.operands(i) if editor.op[i] == Op.MUL else [i]
+        return [editor.op[factor] for factor in factors if not self._is_positive(factor)] in ([], [Op.INPUT])
 
     def _paths_to_sums(self, root: int) -> list[list[int]]:
         """Through signs, products and numerators."""

@@ -294,6 +294,7 @@ EXTREME = extreme_inputs()
 
 
 @pytest.mark.parametrize("name", list(EXTREME))
+@pytest.mark.slow
 def test_extreme_inputs_keep_their_value(name):
     found = forms(built(*EXTREME[name]), allow_cancellation=True)
     assert len(found) <= 3

@@ -306,6 +306,7 @@ def deep_nesting(rng):
 
 
 @pytest.mark.parametrize("make", [many_variables, many_outputs, high_degree, deep_nesting])
+@pytest.mark.slow
 def test_extreme_shapes(make):
     expression = make(random.Random(0))
     program = sh.optimize(expression, search=sh.search.HillClimb(2, 1), time_limit=1)

@@ -63,7 +63,7 @@ def test_any_polynomial_program_is_written_with_its_own_count_in_canonical_form(
     for seed in range(300):
         code = random_code(seed, [Op.ADD, Op.SUB, Op.MUL, Op.MUL, Op.NEG])
         replacements, outputs = to_sympy(code, Layout.flat(len(code.outputs)))
-        assert count(replacements, outputs) == code.count().total, seed
+        assert count(replacements, outputs) == np.count_nonzero(code.op >= Op.ADD), seed
         assert all(map(close, Point().run(replacements, outputs), run(code))), seed
         for statement in [*dict(replacements).values(), *outputs]:
             assert evaluated(statement) == statement, seed
@@ -79,7 +79,7 @@ def test_quotients_are_written_with_no_more_operations():
             continue
         checked += 1
         replacements, outputs = pickle.loads(pickle.dumps(to_sympy(code, Layout.flat(len(code.outputs)))))
-        assert count(replacements, outputs) <= code.count().total, seed
+        assert count(replacements, outputs) <= np.count_nonzero(code.op >= Op.ADD), seed
         assert all(map(close, Point().run(replacements, outputs), want)), seed
         assert all(map(close, Point().run([], to_nested(code)), want)), seed
     assert checked > 100
@@ -166,6 +166,7 @@ def test_variables_are_inputs_and_functions_are_entered():
     assert sorted((len(f.parameters), f.ops.total) for f in expression.functions) == [(0, 0), (1, 1)]
 
 
+@pytest.mark.slow
 def test_output_does_not_depend_on_the_hash_seed():
     script = """
 import sympy as sp, sympy_horner as sh

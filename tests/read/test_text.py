@@ -272,6 +272,7 @@ def test_the_size_of_a_text_is_limited(tmp_path, pack):
         read(path, max_bytes=999)
 
 
+@pytest.mark.slow
 def test_a_bomb_is_refused_before_it_fills_the_memory():
     blanks = gzip.compress(b" " * 10**6)
     tracemalloc.start()

@@ -74,6 +74,7 @@ def test_process_pool_and_its_death(tmp_path):
 
 
 @pytest.mark.filterwarnings("error:the executor lost")
+@pytest.mark.slow
 def test_dask_cluster_and_a_worker_that_dies(tmp_path):
     distributed = pytest.importorskip("distributed")
     loopback = {

@@ -254,6 +254,7 @@ def test_c_routines_are_real():
         codegen(("f", sp.I * x), code_gen=sh.CCodeGen())
 
 
+@pytest.mark.slow
 def test_autowrap_with_cython():
     pytest.importorskip("Cython")
     f = autowrap(
@@ -266,6 +267,7 @@ def test_autowrap_with_cython():
     assert f(*POINT.values()).ravel() == pytest.approx(WANT, rel=1e-12)
 
 
+@pytest.mark.slow
 def test_autowrap_with_f2py():
     if not all(map(shutil.which, ["gfortran", "meson", "ninja"])):
         pytest.skip("needs gfortran, meson and ninja")

@@ -264,6 +264,7 @@ def test_a_branch_that_is_not_chosen_raises_no_exception(tmp_path):
 
 
 @pytest.mark.skipif(not shutil.which("nvcc"), reason="nvcc is not installed")
+@pytest.mark.slow
 def test_cuda_kernel_compiles(real_case, complex_case, tmp_path):
     programs = {"a": real_case[0], "b": complex_case[0], "c": random_program(4, 900)[0]}
     source = "".join(program.to_c(name, cuda=True) for name, program in programs.items())
