@@ -105,8 +105,6 @@ class RunWithParameters(Run):
         if not trials:
             return
         best = min(trials, key=lambda trial: trial.point.report.ops.total)
-        setup = written_code(best.setup, Source(best.setup))
-        self._offer_stages(Parts(setup, best.setup.layout, Report(setup.count(), setup.count())), best)
         shorter = self._optimized(best.setup, False, options, watch.portion(0.5))
         self._offer_stages(shorter, best)
         if self._point_options != quick:

@@ -62,6 +62,14 @@ def test_sensitive_values_stay_as_written():
     assert f(-49.0, 49.0, 49.0, 3.0, 3.0)[5] == np.inf
 
 
+@pytest.mark.parametrize("level", [1, 2])
+def test_floats_in_both_stages(level, tmp_path):
+    exprs = [(2.5 * b - 0.37 * x) / b**0.5, x * abs(0.1 * a * x + 0.3 * a - 1.1), 1.0 * x]
+    sh.optimize(exprs, level, parameters=[a, b]).save(tmp_path / "program")
+    got = sh.lambdify([x, a, b], sh.load(tmp_path / "program"))(3, 2, 4)
+    assert got == pytest.approx([(10 - 1.11) / 2, 0.3, 3], rel=1e-14) and isinstance(got[2], float)
+
+
 def test_parameters_are_kept(tmp_path):
     m = sympy.MatrixSymbol("m", 1, 2)
     program = sh.optimize(m[0, 0] * m[0, 1] * x + a * x, parameters=[m, "a", b])
